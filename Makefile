@@ -15,10 +15,10 @@ Q := $(if $(V),,@)
 PACKAGES := gcc libc6-dev
 LDLIBS := -lm -pthread
 
-sources = $(sort $(wildcard $(addsuffix /*.c,$(1)) $(addsuffix /*/*.c,$(1))))
+sources = $(sort $(shell find $(1) -name '*.c'))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
-LIB_SOURCES := $(call sources,base target coherence netsim analysis daemon report)
+LIB_SOURCES := $(call sources,base target coherence netsim analysis daemon calibrate explore report)
 CLI_SOURCES := $(call sources,cli)
 LIB := $(BUILD)/libsimnuma.a
 
@@ -26,7 +26,7 @@ LIB := $(BUILD)/libsimnuma.a
 .DELETE_ON_ERROR:
 all: $(BUILD)/simnuma
 
-include $(sort $(wildcard */build.mk */*/build.mk))
+include $(sort $(wildcard */build.mk */*/build.mk */*/*/build.mk))
 
 $(BUILD)/obj/%.o: %.c
 	@mkdir -p $(@D)

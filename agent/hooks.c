@@ -4,11 +4,11 @@
 #include <elf.h>
 #include <sys/mman.h>
 
+#include "agent/capture/faults/pages.h"
+#include "agent/space/mappings.h"
 #include "agent/start.h"
 #include "agent/syscall/call.h"
 #include "agent/usercopy.h"
-#include "agent/watch/mappings.h"
-#include "agent/watch/pages.h"
 
 #define HIDDEN_VERSION 0x8000
 #define VDSO_BYTES (8 * SN_PAGE_BYTES)

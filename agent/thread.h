@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "agent/burst/burst.h"
+#include "agent/capture/faults/burst.h"
 #include "agent/clock.h"
 #include "agent/gate.h"
 #include "agent/numa/state.h"

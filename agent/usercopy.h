@@ -1,6 +1,6 @@
 /*
  * The program's pointers may be bad, or name a watched page. These return 0 or -EFAULT. Do not
- * call them while holding the lock of agent/watch.
+ * call them while holding the lock of agent/capture/faults.
  */
 #pragma once
 

@@ -8,7 +8,7 @@
 #include "base/random.h"
 #include "base/util.h"
 #include "coherence/coherence.h"
-#include "daemon/recording.h"
+#include "daemon/recording/recording.h"
 
 #define ACCESSES (1U << 23)
 #define NODES 4

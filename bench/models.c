@@ -9,7 +9,7 @@
 #include "base/file.h"
 #include "base/random.h"
 #include "bench/common/measure.h"
-#include "daemon/estimate.h"
+#include "daemon/replay/time/stall/estimate.h"
 
 #define MEMORIES 4
 /* Octave takes twice as long for each further chain. */

@@ -6,7 +6,7 @@
 
 #include "base/random.h"
 #include "base/util.h"
-#include "daemon/probe.h"
+#include "calibrate/probe/probe.h"
 #include "tests/stall/player.h"
 
 #define PHASES 4

@@ -8,8 +8,8 @@
 
 #include "base/util.h"
 #include "bench/common/measure.h"
-#include "daemon/capture/host.h"
-#include "daemon/probes/source.h"
+#include "daemon/record/host.h"
+#include "daemon/record/probes/source.h"
 
 #define PAIRS 7
 #define ROUNDS "300000"

@@ -19,7 +19,7 @@ $(BPF_SKELETON): $(BUILD)/bpf/probes.bpf.o
 	$(Q)$(BPFTOOL) gen object $(<:.bpf.o=.o) $<
 	$(Q)$(BPFTOOL) gen skeleton -L $(<:.bpf.o=.o) name skeleton >$@
 
-$(BUILD)/obj/daemon/probes/bpf.o $(BUILD)/lint/daemon/probes/bpf.ok: $(BPF_SKELETON)
+$(BUILD)/obj/daemon/record/probes/bpf.o $(BUILD)/lint/daemon/record/probes/bpf.ok: $(BPF_SKELETON)
 
 # The check that is left out fires inside libbpf's macro for bit fields.
 $(BUILD)/lint/bpf/probes.bpf.ok: bpf/probes.bpf.c $(BUILD)/bpf/probes.bpf.o .clang-tidy

@@ -6,8 +6,8 @@
 
 #include "cli/command.h"
 #include "cli/options.h"
-#include "daemon/capture/host.h"
-#include "daemon/probes/source.h"
+#include "daemon/record/host.h"
+#include "daemon/record/probes/source.h"
 #include "report/report.h"
 
 /* -1 if the kernel has no such setting. */

@@ -7,7 +7,7 @@
 #include "cli/command.h"
 #include "cli/options.h"
 #include "cli/outputs.h"
-#include "daemon/estimate.h"
+#include "daemon/replay/time/stall/estimate.h"
 
 #define MAX_SEED (1ULL << 53) /* which every reader of the JSON keeps exact */
 

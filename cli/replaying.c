@@ -4,7 +4,7 @@
 
 #include "base/util.h"
 #include "cli/progress.h"
-#include "daemon/advice/advice.h"
+#include "explore/advice/advice.h"
 #include "report/model_comparison.h"
 #include "report/report.h"
 

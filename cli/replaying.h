@@ -5,7 +5,7 @@
 
 #include "cli/options.h"
 #include "cli/outputs.h"
-#include "daemon/replay.h"
+#include "daemon/replay/replay.h"
 
 enum output {
 	OUTPUT_JSON,

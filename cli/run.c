@@ -11,7 +11,7 @@
 #include "cli/command.h"
 #include "cli/progress.h"
 #include "cli/replaying.h"
-#include "daemon/capture.h"
+#include "daemon/record/capture.h"
 
 #define LONGEST_PS 1e19
 

@@ -4,7 +4,7 @@
 #include "base/units.h"
 #include "cli/command.h"
 #include "cli/options.h"
-#include "daemon/control.h"
+#include "daemon/record/control.h"
 
 static void print_run(const struct control_entry *entry)
 {

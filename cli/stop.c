@@ -5,7 +5,7 @@
 #include "cli/command.h"
 #include "cli/options.h"
 #include "cli/progress.h"
-#include "daemon/control.h"
+#include "daemon/record/control.h"
 
 #define POLL_US 20000
 

@@ -6,10 +6,10 @@
 #include "base/text.h"
 #include "base/util.h"
 #include "base/yaml_tree.h"
+#include "calibrate/fit/fit.h"
 #include "cli/command.h"
 #include "cli/options.h"
 #include "cli/outputs.h"
-#include "daemon/fit.h"
 #include "report/machine.h"
 #include "target/presets.h"
 

@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "daemon/result.h"
+#include "daemon/replay/result/result.h"
 
 /* Adds their keys to the result's document. Returns it, or frees it and returns NULL. */
 json_t *json_with_details(json_t *document, const struct result *result);

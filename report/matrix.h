@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "daemon/result.h"
+#include "daemon/replay/result/result.h"
 
 /*
  * A heading and at most `most_bands` lines, of 80 columns for up to eight. On a larger machine,

@@ -6,7 +6,7 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "base/util.h"
-#include "daemon/comparison.h"
+#include "daemon/replay/result/comparison.h"
 #include "report/figures.h"
 #include "report/json.h"
 

@@ -4,7 +4,7 @@
 #include <jansson.h>
 #include <stdio.h>
 
-#include "daemon/result.h"
+#include "daemon/replay/result/result.h"
 
 /* Prints nothing, and gives null, if the result has no comparison. */
 void report_comparison(FILE *out, const struct result *result);

@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "daemon/probe.h"
+#include "calibrate/probe/probe.h"
 
 #define PROBE_FORMAT_VERSION 1
 

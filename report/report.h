@@ -4,7 +4,7 @@
 #include <jansson.h>
 #include <stdio.h>
 
-#include "daemon/result.h"
+#include "daemon/replay/result/result.h"
 
 #define RESULT_FORMAT_VERSION 1
 

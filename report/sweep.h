@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "daemon/sweep.h"
+#include "explore/sweep/sweep.h"
 
 #define SWEEP_FORMAT_VERSION 1
 

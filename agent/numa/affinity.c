@@ -29,7 +29,8 @@ static void settle_on(struct sn_view_thread *slot, uint32_t node, uint32_t nth_u
 	slot->node = node;
 }
 
-/* The replay's rule (daemon/threads.c): threads take the CPUs that they may use in turn. */
+/* The replay's rule (daemon/replay/os/threads.c): threads take the CPUs that they may use in turn.
+ */
 static void choose_cpu(struct sn_view_thread *slot)
 {
 	bool compact = view->place == SN_PLACE_COMPACT;

@@ -4,12 +4,12 @@
 #include <simnuma/event_numa.h>
 #include <simnuma/ranges.h>
 
+#include "agent/capture/faults/pages.h"
 #include "agent/events.h"
 #include "agent/numa/numa.h"
 #include "agent/numa/policy.h"
 #include "agent/syscall/call.h"
 #include "agent/usercopy.h"
-#include "agent/watch/pages.h"
 
 #define MAX_RANGES (1UL << 20)
 #define CHUNK_PAGES 4096

@@ -4,8 +4,8 @@
  *
  * A page's origin is the policy and the node under which it was first touched. While a process has
  * one thread, each change of that thread's origin first fixes the origins of all resident pages, so
- * all are known. With more threads only the candidates of agent/watch are, and another page is
- * taken to be like the nearest of those.
+ * all are known. With more threads only the candidates of agent/capture/faults are, and another
+ * page is taken to be like the nearest of those.
  *
  * Addresses are page numbers here. Unless it says otherwise, call a function with watch_lock.
  */

@@ -2,13 +2,13 @@
 #include <linux/mempolicy.h>
 #include <simnuma/event_numa.h>
 
+#include "agent/capture/faults/pages.h"
 #include "agent/events.h"
 #include "agent/numa/homes.h"
 #include "agent/numa/numa.h"
 #include "agent/numa/policy.h"
 #include "agent/syscall/call.h"
 #include "agent/usercopy.h"
-#include "agent/watch/pages.h"
 
 #define MOVE_FLAGS (MPOL_MF_MOVE | MPOL_MF_MOVE_ALL)
 #define BATCH_PAGES 512

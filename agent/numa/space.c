@@ -1,8 +1,8 @@
 /* A range loses its policy and its pages their homes when it is unmapped; mremap takes them along.
  */
+#include "agent/capture/faults/pages.h"
 #include "agent/numa/homes.h"
 #include "agent/syscall/call.h"
-#include "agent/watch/pages.h"
 
 static uint64_t pages_in(uint64_t bytes)
 {

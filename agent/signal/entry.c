@@ -1,10 +1,10 @@
 /* The one handler of all signals: finds out what was interrupted, and why. */
+#include "agent/capture/faults/fault.h"
 #include "agent/events.h"
 #include "agent/hooks.h"
 #include "agent/module.h"
 #include "agent/sync/alarm.h"
 #include "agent/syscall/call.h"
-#include "agent/watch/fault.h"
 
 #define SYS_USER_DISPATCH_CODE 2
 #define CONTEXT_HAS_XSAVE 1

@@ -2,8 +2,8 @@
 #include <linux/futex.h>
 #include <time.h>
 
+#include "agent/capture/faults/news.h"
 #include "agent/sync/sync.h"
-#include "agent/watch/news.h"
 
 static struct name futex_name(const struct call *call, uint64_t address)
 {

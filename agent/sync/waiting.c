@@ -1,9 +1,9 @@
 /* What all kinds of waits have in common, and the waits that spin. */
 #include <time.h>
 
+#include "agent/space/space.h"
 #include "agent/sync/sync.h"
 #include "agent/usercopy.h"
-#include "agent/watch/space.h"
 
 #define PAUSE_INSTRUCTION 0x90f3
 /* So much spinning of one thread is worth a warning. */

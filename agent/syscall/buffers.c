@@ -1,7 +1,7 @@
 #include "agent/syscall/buffers.h"
 
-#include "agent/burst/exact.h"
-#include "agent/watch/pages.h"
+#include "agent/capture/faults/pages.h"
+#include "agent/capture/lines/exact.h"
 
 void buffers_open(struct buffers *buffers, const struct call *call)
 {

@@ -2,10 +2,10 @@
 
 #include <linux/audit.h>
 
+#include "agent/capture/faults/fault.h"
 #include "agent/events.h"
 #include "agent/sync/alarm.h"
 #include "agent/syscall/buffers.h"
-#include "agent/watch/fault.h"
 
 #define CALL_NUMBERS 512
 #define STALE_CLOCK_NS 20000

@@ -4,11 +4,11 @@
 
 #include <linux/sched.h>
 
-#include "agent/burst/cache.h"
+#include "agent/capture/faults/pages.h"
 #include "agent/events.h"
 #include "agent/syscall/call.h"
+#include "agent/translate/cache.h"
 #include "agent/usercopy.h"
-#include "agent/watch/pages.h"
 
 #define MAX_PID_LEVELS 32
 

@@ -2,10 +2,10 @@
 #include <asm/prctl.h>
 #include <linux/prctl.h>
 
+#include "agent/capture/faults/pages.h"
 #include "agent/events.h"
 #include "agent/syscall/call.h"
 #include "agent/usercopy.h"
-#include "agent/watch/pages.h"
 
 /*
  * The kernel would not restart a sequence that runs from the code cache, and would show the host's

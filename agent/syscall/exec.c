@@ -6,11 +6,11 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "agent/capture/faults/pages.h"
 #include "agent/events.h"
 #include "agent/start.h"
 #include "agent/syscall/call.h"
 #include "agent/usercopy.h"
-#include "agent/watch/pages.h"
 
 #define WAIT_NS 20000000
 #define WAITS_BEFORE_GIVING_UP 1500

@@ -6,11 +6,11 @@
 #include <sys/stat.h>
 #include <sys/statfs.h>
 
+#include "agent/capture/faults/pages.h"
 #include "agent/events.h"
 #include "agent/hooks.h"
+#include "agent/space/space.h"
 #include "agent/syscall/call.h"
-#include "agent/watch/pages.h"
-#include "agent/watch/space.h"
 
 #define HUGE_PAGE_SHIFT 21
 #define MAX_UNINHERITED 1024

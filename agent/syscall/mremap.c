@@ -2,9 +2,9 @@
  * mremap takes one of the kernel's mappings at a time. Closing a page splits a mapping, and the
  * kernel cannot always join the parts again, so the agent moves them one by one.
  */
+#include "agent/capture/faults/pages.h"
+#include "agent/space/space.h"
 #include "agent/syscall/call.h"
-#include "agent/watch/pages.h"
-#include "agent/watch/space.h"
 
 struct remap {
 	uint64_t start, bytes, new_bytes, flags, new_start;

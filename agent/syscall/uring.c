@@ -4,9 +4,9 @@
  */
 #include <linux/io_uring.h>
 
+#include "agent/capture/faults/fault.h"
 #include "agent/syscall/buffers.h"
 #include "agent/usercopy.h"
-#include "agent/watch/fault.h"
 
 #define MAX_URINGS 256
 #define MAX_HELD 16384

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "base/random.h"
-#include "daemon/capture/host.h"
+#include "daemon/record/host.h"
 
 #define VOCABULARY 60000
 

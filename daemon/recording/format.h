@@ -4,7 +4,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "daemon/recording.h"
+#include "daemon/recording/recording.h"
 
 #define RECORDING_MAGIC "\x89SIMNUMA\r\n\x1a\n"
 #define RECORDING_VERSION 1

@@ -96,7 +96,7 @@ struct sn_activity {
 	__u64 entries; /* pages that came into the window */
 };
 
-/* The agents steer this together; agent/watch/window.c says how. */
+/* The agents steer this together; agent/capture/faults/window.c says how. */
 struct sn_window {
 	__u64 low, width;
 	__u64 epoch; /* changes when they do */

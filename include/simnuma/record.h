@@ -1,6 +1,6 @@
 /*
  * What both kinds of kernel probe emit. A record names tasks, not the stream's threads, and holds
- * no judgement: daemon/probes/translate.h makes events of them. Records are never stored.
+ * no judgement: daemon/record/probes/translate.h makes events of them. Records are never stored.
  *
  * Whoever opens the probes is armed, and so are its descendants. An armed task is followed from its
  * exec on, with all that it creates. Each followed task has a number that is not used twice.

@@ -1,13 +1,13 @@
 /* The analytic side against the network simulator, on loads that are made up here. */
-#include "daemon/comparison.h"
+#include "daemon/replay/result/comparison.h"
 
 #include <simnuma/event_sync.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "base/util.h"
-#include "daemon/probe.h"
-#include "daemon/study.h"
+#include "calibrate/probe/probe.h"
+#include "explore/study/study.h"
 #include "tests/analysis/solving.h"
 
 static struct target *target_of(const char *name, const char *set, const char *another)

@@ -1,4 +1,4 @@
-#include "daemon/estimate.h"
+#include "daemon/replay/time/stall/estimate.h"
 
 #include <math.h>
 

@@ -1,5 +1,5 @@
 #include "base/random.h"
-#include "daemon/advice/homes.h"
+#include "explore/advice/homes.h"
 #include "tests/attribution/common.h"
 
 #define RUN \

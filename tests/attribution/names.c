@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "daemon/attribution/binary.h"
+#include "daemon/record/symbols/binary.h"
 #include "tests/attribution/common.h"
 
 /* All memory is remote, and no array fits in the cache. */

@@ -1,6 +1,6 @@
 #include <unistd.h>
 
-#include "daemon/timeline.h"
+#include "daemon/replay/result/timeline.h"
 #include "tests/attribution/common.h"
 
 /* A program, and so a thread, and a variable whose names are markup and a formula. */

@@ -1,5 +1,5 @@
 /* A ring of four nodes of ten pages each. Thread N runs on node N, in address space 0. */
-#include "daemon/placement.h"
+#include "daemon/replay/os/placement.h"
 
 #include <simnuma/event_numa.h>
 #include <simnuma/ranges.h>

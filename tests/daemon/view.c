@@ -1,4 +1,4 @@
-#include "daemon/view/view.h"
+#include "daemon/record/view/view.h"
 
 #include <simnuma/view.h>
 #include <unistd.h>

@@ -16,8 +16,8 @@ SANITIZED_TESTS := base/ cli/usage coherence/ daemon/placement daemon/recording 
 ifdef SANITIZING
 # Only the code that is fuzzed pays for the fuzzer's counters.
 FUZZED_SOURCES := $(call sources,base target analysis/language analysis/kinds daemon/recording \
-	daemon/advice daemon/attribution daemon/memory daemon/placement daemon/sharing daemon/timeaxis) \
-	daemon/region.c daemon/threads.c analysis/model.c $(wildcard tests/fuzz/*.c)
+	explore/advice daemon/replay/attribution daemon/replay/misses daemon/replay/os) \
+	$(wildcard daemon/replay/time/*.c) daemon/replay/region.c analysis/model.c $(wildcard tests/fuzz/*.c)
 $(call objects,$(FUZZED_SOURCES)): private override CFLAGS += -fsanitize=fuzzer-no-link
 
 $(BUILD)/fuzz/%: $(BUILD)/obj/tests/fuzz/%.o $(LIB)

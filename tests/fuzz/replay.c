@@ -2,16 +2,16 @@
  * The replay of a recording, and every report of its result. The mutator changes events, not bytes,
  * so each input is a sound file: `simnuma replay` repeats what it finds.
  */
-#include "daemon/replay.h"
+#include "daemon/replay/replay.h"
 
 #include <simnuma/event_kernel.h>
 #include <string.h>
 
 #include "base/random.h"
 #include "base/util.h"
-#include "daemon/advice/advice.h"
-#include "daemon/attribution/layout.h"
-#include "daemon/threads.h"
+#include "daemon/recording/layout.h"
+#include "daemon/replay/os/threads.h"
+#include "explore/advice/advice.h"
 #include "report/report.h"
 #include "tests/fuzz/fuzz.h"
 

@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "base/util.h"
-#include "daemon/fit.h"
-#include "daemon/probe.h"
+#include "calibrate/fit/fit.h"
+#include "calibrate/probe/probe.h"
 #include "tests/harness/harness.h"
 #include "tests/harness/shell.h"
 

@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "daemon/probes/source.h"
+#include "daemon/record/probes/source.h"
 #include "tests/harness/harness.h"
 #include "tests/harness/shell.h"
 

@@ -1,12 +1,12 @@
 /* From records to events, without a kernel. Tasks 1 and 2 are threads 0 and 1 of one process. */
-#include "daemon/probes/translate.h"
+#include "daemon/record/probes/translate.h"
 
 #include <simnuma/event_kernel.h>
 #include <simnuma/event_sync.h>
 #include <sys/syscall.h>
 
-#include "daemon/memory/touchers.h"
-#include "daemon/probes/source.h"
+#include "daemon/record/probes/source.h"
+#include "daemon/replay/os/touchers.h"
 #include "tests/harness/harness.h"
 
 static struct translator translator;

@@ -1,7 +1,7 @@
 #include <simnuma/event_memory.h>
 
-#include "daemon/memory/chance.h"
-#include "daemon/memory/lifetime.h"
+#include "daemon/replay/misses/pages/chance.h"
+#include "daemon/replay/misses/pages/lifetime.h"
 #include "tests/harness/harness.h"
 
 #define PART (SN_WINDOW_ONE / 1024)

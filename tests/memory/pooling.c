@@ -1,5 +1,5 @@
 /* Sixteen threads of equal length on four nodes, of which a sample has met only some. */
-#include "daemon/memory/tally.h"
+#include "daemon/replay/misses/tally.h"
 #include "tests/harness/harness.h"
 
 #define THREADS 16

@@ -2,8 +2,8 @@
 #include <simnuma/event_memory.h>
 #include <string.h>
 
-#include "daemon/attribution/attribution.h"
-#include "daemon/memory/memory.h"
+#include "daemon/replay/attribution/attribution.h"
+#include "daemon/replay/misses/memory.h"
 #include "tests/harness/harness.h"
 
 #define CACHE_PAGES 256

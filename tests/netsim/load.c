@@ -1,6 +1,6 @@
 /* The network under load, against queueing theory and hard bounds. */
 #include "base/util.h"
-#include "daemon/probe.h"
+#include "calibrate/probe/probe.h"
 #include "netsim/transactions.h"
 #include "tests/harness/harness.h"
 #include "tests/netsim/machines.h"

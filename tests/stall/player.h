@@ -1,7 +1,8 @@
-/* A time axis without synchronisation, for the tests and the benchmark of daemon/stall.h. */
+/* A time axis without synchronisation, for the tests and the benchmark of
+ * daemon/replay/time/stall/stall.h. */
 #pragma once
 
-#include "daemon/stall.h"
+#include "daemon/replay/time/stall/stall.h"
 
 /* Appends a segment to a thread. The flows are copied. Returns 0, or -1 without memory. */
 int add_segment(struct demand *demand, uint32_t thread, struct core_load load);

@@ -1,6 +1,6 @@
 /* Stretches on round_machine(): 80 ns local, 184.5 ns remote, 9 ns a line on a link. */
 #include "base/util.h"
-#include "daemon/sharing/sharing.h"
+#include "daemon/replay/misses/sharing.h"
 #include "tests/harness/harness.h"
 #include "tests/netsim/machines.h"
 #include "tests/stall/player.h"

@@ -1,4 +1,4 @@
-#include "daemon/sweep/grid.h"
+#include "explore/sweep/grid.h"
 
 #include "tests/harness/harness.h"
 

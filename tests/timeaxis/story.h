@@ -3,7 +3,7 @@
 
 #include <simnuma/event_sync.h>
 
-#include "daemon/timeaxis/timeaxis.h"
+#include "daemon/replay/time/timeaxis.h"
 #include "tests/harness/harness.h"
 
 /* A thread's tid is this plus its number; the first process has it as its pid. */

@@ -1,0 +1,85 @@
+/*
+ * A core that misses goes on through the next instructions. Those runs of the same instruction
+ * whose address does not depend on the missing value miss at the same time.
+ */
+#include "agent/sys.h"
+#include "agent/translate/block.h"
+
+/* The reorder buffer of a server core. */
+#define WINDOW_STEPS 200
+#define CERTAIN 256
+/* Stores leave the core at once and queue behind it. */
+#define FEWEST_FOR_STORES 4
+
+struct walk {
+	uint64_t rip, address;
+	uint32_t waiting; /* the registers that depend on a miss */
+	uint32_t chance; /* that no branch on a missing value has been mispredicted */
+	uint32_t misses; /* in units of CERTAIN */
+	uint32_t steps;
+};
+
+static bool is_far(uint64_t a, uint64_t b)
+{
+	return (a > b ? a - b : b - a) >= 2 * SN_LINE_BYTES;
+}
+
+/* Whether the step is another far access of the measured instruction. */
+static bool misses_again(struct walk *walk, const uint64_t *entry, unsigned int index)
+{
+	const struct block *block = log_block(entry);
+
+	if (block->rip + block->steps[index].rip_offset != walk->rip)
+		return false;
+	for (const struct site *site = block->sites; site < block->sites + block->site_count;
+	     site++) {
+		uint64_t address = site_address(site, log_next(entry));
+		bool far = is_far(address, walk->address);
+
+		if (site->step != index)
+			continue;
+		/* Small steps are a run: its later lines count as prefetched, and its first waits
+		 * alone. */
+		walk->address = address;
+		if (!far)
+			return false;
+		if (!(site->address_registers & walk->waiting))
+			walk->misses += walk->chance;
+		return true;
+	}
+	return false;
+}
+
+static void walk_block(struct walk *walk, const uint64_t *entry, unsigned int first)
+{
+	const struct block *block = log_block(entry);
+
+	for (unsigned int i = first; i < block->step_count; i++, walk->steps++) {
+		const struct step *step = &block->steps[i];
+		bool waits = misses_again(walk, entry, i) || step->reads & walk->waiting;
+
+		walk->waiting =
+			waits ? walk->waiting | step->writes : walk->waiting & ~step->writes;
+		if (waits && step->branches)
+			walk->chance -= walk->chance / 4;
+	}
+}
+
+uint8_t overlap_measure(const uint64_t *entry, const struct site *site, const uint64_t *log_end)
+{
+	const struct block *block = log_block(entry);
+	const struct step *step = &block->steps[site->step];
+	struct walk walk = { .rip = block->rip + step->rip_offset,
+			     .address = site_address(site, log_next(entry)),
+			     .waiting = step->writes,
+			     .chance = CERTAIN,
+			     .misses = CERTAIN };
+	uint32_t misses;
+
+	walk_block(&walk, entry, site->step + 1U);
+	for (entry = log_next(entry); entry < log_end && walk.steps < WINDOW_STEPS;
+	     entry = log_next(entry))
+		walk_block(&walk, entry, 0);
+	misses = min((walk.misses + CERTAIN / 2) / CERTAIN, SN_MAX_PARALLELISM);
+	return (uint8_t)(site->loads ? misses : max(misses, FEWEST_FOR_STORES));
+}

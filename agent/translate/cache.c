@@ -1,0 +1,198 @@
+#include "agent/translate/cache.h"
+
+#include "agent/capture/faults/pages.h"
+#include "agent/events.h"
+#include "agent/translate/fs.h"
+#include "agent/translate/translate.h"
+
+#define CODE_BYTES (512UL << 20)
+#define BLOCK_BYTES (512UL << 20)
+#define MAX_BLOCKS (2UL << 20)
+#define BUCKETS 8192
+
+struct lock cache_lock;
+
+static struct code_cache cache;
+static struct block **blocks; /* in the order of their code */
+static size_t block_count;
+static struct block *buckets[BUCKETS];
+/* The range that has gone since the last look. Under watch_lock. */
+static uint64_t gone_start = UINT64_MAX, gone_end;
+
+static bool cache_start(void)
+{
+	uint8_t *area = agent_reserve(JUMP_TABLE_BYTES + CODE_BYTES + BLOCK_BYTES, SN_PAGE_BYTES,
+				      PROT_READ | PROT_WRITE | PROT_EXEC);
+
+	blocks = agent_reserve(MAX_BLOCKS * sizeof(void *), SN_PAGE_BYTES, PROT_READ | PROT_WRITE);
+	if (!area || !blocks)
+		return false;
+	cache.jump_table = (uint32_t *)area;
+	cache.code = area + JUMP_TABLE_BYTES;
+	cache.blocks = cache.code + CODE_BYTES;
+	translate_start(&cache);
+	return true;
+}
+
+static struct block **bucket_of(uint64_t rip)
+{
+	return &buckets[scramble(rip) % BUCKETS];
+}
+
+/* Safe without the lock: a block is complete before a chain leads to it. */
+static struct block *find(uint64_t rip)
+{
+	struct block *block = __atomic_load_n(bucket_of(rip), __ATOMIC_ACQUIRE);
+
+	while (block && block->rip != rip)
+		block = __atomic_load_n(&block->next, __ATOMIC_ACQUIRE);
+	return block;
+}
+
+static void drop(const struct block *block)
+{
+	for (struct block **link = bucket_of(block->rip); *link; link = &(*link)->next) {
+		if (*link == block) {
+			*link = block->next;
+			break;
+		}
+	}
+	cache.jump_table[(uint16_t)block->rip] = 0;
+}
+
+void cache_invalidate(uint64_t start, uint64_t end)
+{
+	gone_start = min(gone_start, start);
+	gone_end = max(gone_end, end);
+}
+
+static void drop_what_has_gone(void)
+{
+	uint64_t start, end;
+	bool dropped = false;
+
+	lock(&watch_lock);
+	start = gone_start;
+	end = gone_end;
+	unlock(&watch_lock);
+	for (size_t i = 0; i < block_count; i++) {
+		if (blocks[i]->rip < end && blocks[i]->rip + blocks[i]->bytes > start) {
+			drop(blocks[i]);
+			dropped = true;
+		}
+	}
+	for (size_t i = 0; dropped && i < block_count; i++)
+		for (int exit = 0; exit < BLOCK_EXITS; exit++)
+			blocks[i]->links[exit] = blocks[i]->stubs[exit];
+	lock(&watch_lock);
+	if (start == gone_start && end == gone_end) {
+		gone_start = UINT64_MAX;
+		gone_end = 0;
+	}
+	unlock(&watch_lock);
+}
+
+/* Code that is not known to come from a read-only file checks itself each time it runs. */
+static bool may_change(uint64_t rip, bool *executable)
+{
+	const struct mapping *mapping;
+	bool fixed;
+
+	lock(&watch_lock);
+	mapping = mappings_find(rip);
+	fixed = mapping ? mapping->from_file : is_agent_address(rip);
+	*executable = !mapping || mapping->protection & PROT_EXEC;
+	unlock(&watch_lock);
+	return !fixed;
+}
+
+/* Zydis uses the vector registers, and a stack guard. */
+static struct block *translate_apart(struct thread *thread, uint64_t rip, bool checks_itself)
+{
+	char vectors[512] __attribute__((aligned(16)));
+	struct block *block;
+	bool changed_fs = fs_provide_guard(thread);
+
+	__asm__ volatile("fxsave64 %0" : "=m"(vectors));
+	block = translate(&cache, rip, checks_itself);
+	__asm__ volatile("fxrstor64 %0" : : "m"(vectors));
+	if (changed_fs)
+		fs_restore(thread);
+	return block;
+}
+
+static bool has_room(void)
+{
+	const uint8_t *code = (const uint8_t *)cache.jump_table + JUMP_TABLE_BYTES;
+
+	return block_count < MAX_BLOCKS && cache.code + MAX_BLOCK_CODE_BYTES < code + CODE_BYTES &&
+	       cache.blocks + SN_PAGE_BYTES < code + CODE_BYTES + BLOCK_BYTES;
+}
+
+static struct block *add(struct thread *thread, uint64_t rip)
+{
+	bool executable, checks_itself = may_change(rip, &executable);
+	struct block *block;
+
+	if (!executable)
+		return NULL;
+	if ((!cache.code && !cache_start()) || !has_room()) {
+		NOTICE(thread,
+		       "the agent has no room for more translated code, so accesses are missing");
+		return NULL;
+	}
+	block = translate_apart(thread, rip, checks_itself);
+	if (!block->step_count && checks_itself)
+		return NULL;
+	blocks[block_count] = block;
+	__atomic_store_n(&block_count, block_count + 1, __ATOMIC_RELEASE);
+	block->next = *bucket_of(rip);
+	__atomic_store_n(bucket_of(rip), block, __ATOMIC_RELEASE);
+	return block;
+}
+
+static bool is_stale(const struct block *block, const uint64_t *link)
+{
+	return link == &block->links[EXIT_STALE];
+}
+
+const struct block *cache_get(struct thread *thread, uint64_t rip, uint64_t *link)
+{
+	struct block *block = gone_end ? NULL : find(rip);
+
+	if (!block || is_stale(block, link)) {
+		lock(&cache_lock);
+		if (gone_end)
+			drop_what_has_gone();
+		block = find(rip);
+		if (block && is_stale(block, link)) {
+			drop(block);
+			block = NULL;
+		}
+		block = block ?: add(thread, rip);
+		unlock(&cache_lock);
+	}
+	if (!block || !block->step_count)
+		return NULL;
+	if (link)
+		*link = (uint64_t)block->entry;
+	else
+		cache.jump_table[(uint16_t)rip] =
+			(uint32_t)(block->start - (uint8_t *)cache.jump_table - JUMP_TABLE_BYTES);
+	return block;
+}
+
+const struct block *cache_block_at(uint64_t address)
+{
+	size_t low = 0, high = __atomic_load_n(&block_count, __ATOMIC_ACQUIRE);
+
+	while (low < high) {
+		size_t middle = (low + high) / 2;
+
+		if ((uint64_t)blocks[middle]->start <= address)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low ? blocks[low - 1] : NULL;
+}

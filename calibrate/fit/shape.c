@@ -1,0 +1,203 @@
+/*
+ * The links that the latencies suggest. No tool says how a machine is wired. Nodes that are much
+ * nearer to each other than to the rest are one socket or board, and reach the others through a
+ * hub. Sockets are all linked to each other, and a node without CPUs hangs on those nearest to it.
+ */
+#include <math.h>
+
+#include "base/util.h"
+#include "calibrate/fit/draft.h"
+
+#define GROUP_GAP 1.25 /* the least ratio of the trips between groups to those within one */
+#define MAX_VERTEX_PS 10e3
+
+struct shape {
+	struct draft *draft;
+	uint32_t groups[SURVEY_MAX_NODES]; /* of the nodes with CPUs */
+	uint32_t group_count; /* 0: every node stands alone, without a hub */
+	bool failed;
+};
+
+static bool both_have_cpus(const struct draft *draft, uint32_t a, uint32_t b)
+{
+	return a != b && draft->has_cpus[a] && draft->has_cpus[b];
+}
+
+/* What the network adds between two nodes with CPUs: the mean of the ways that can be measured. */
+static double trip_ns(const struct draft *draft, uint32_t a, uint32_t b)
+{
+	const double *local_ps = draft->figures[NODE_MEMORY_LATENCY];
+	double there = draft->latency_ns[a][b] - local_ps[b] / 1e3;
+	double back = draft->latency_ns[b][a] - local_ps[a] / 1e3;
+
+	if (draft->has_memory[a] != draft->has_memory[b])
+		return max(draft->has_memory[b] ? there : back, 1);
+	return max((there + back) / 2, 1);
+}
+
+/* Groups the nodes within `reach_ns` of a first one, and returns the gap between in and out. */
+static double try_groups(struct shape *shape, double reach_ns)
+{
+	const struct draft *draft = shape->draft;
+	double inside_ns = 0, outside_ns = INFINITY;
+
+	shape->group_count = 0;
+	for (uint32_t b = 0; b < draft->count; b++) {
+		uint32_t first = 0;
+
+		while (first < b &&
+		       !(both_have_cpus(draft, first, b) && trip_ns(draft, first, b) <= reach_ns))
+			first++;
+		if (draft->has_cpus[b])
+			shape->groups[b] = first < b ? shape->groups[first] : shape->group_count++;
+		for (uint32_t a = 0; a < b; a++) {
+			if (!both_have_cpus(draft, a, b))
+				continue;
+			if (shape->groups[a] == shape->groups[b])
+				inside_ns = fmax(inside_ns, trip_ns(draft, a, b));
+			else
+				outside_ns = fmin(outside_ns, trip_ns(draft, a, b));
+		}
+	}
+	return inside_ns > 0 && shape->group_count > 1 ? outside_ns / inside_ns : 0;
+}
+
+/* A gap of GROUP_GAP cannot fall between two reaches that differ by less. */
+static void find_groups(struct shape *shape)
+{
+	double best_gap = GROUP_GAP, best_ns = 0;
+
+	for (int step = 0; step < 60; step++) {
+		double reach_ns = pow(1.2, step), gap = try_groups(shape, reach_ns);
+
+		if (gap >= best_gap) {
+			best_gap = gap;
+			best_ns = reach_ns;
+		}
+	}
+	try_groups(shape, best_ns);
+	if (!best_ns)
+		shape->group_count = 0;
+}
+
+static void add_link(struct shape *shape, uint32_t from, uint32_t to, enum link_role role)
+{
+	struct draft_link *link = array_push(&shape->draft->links);
+
+	if (link)
+		*link = (struct draft_link){ from, to, role, NAN, -1, -1, NAN, 0 };
+	shape->failed |= !link;
+}
+
+/* Whether a far node gets less from a device than both the device and the way to it could give. */
+static bool is_slow_reader(const struct draft *draft, uint32_t node, uint32_t near, uint32_t device)
+{
+	const double *gbs = draft->survey->tables[TABLE_GBS][node];
+
+	return gbs[device] < SLOWER * fmin(gbs[near], draft->memory_gbs[device]);
+}
+
+/* A slow reader gets a link of its own, but not among hubs: it would be a short cut past them. */
+static void link_device(struct shape *shape, uint32_t device)
+{
+	const struct draft *draft = shape->draft;
+	double reach_ns = EQUALLY_NEAR * draft_nearest_ns(draft, device);
+	bool linked[SURVEY_MAX_NODES] = { false };
+	uint32_t near[SURVEY_MAX_NODES], count = 0;
+
+	for (uint32_t node = 0; node < draft->count; node++)
+		if (draft->has_cpus[node] && draft->latency_ns[node][device] <= reach_ns)
+			near[count++] = node;
+	for (uint32_t node = 0; node < draft->count && count && !shape->group_count; node++)
+		if (draft->latency_ns[node][device] > reach_ns &&
+		    is_slow_reader(draft, node, near[0], device))
+			near[count++] = node;
+	for (uint32_t i = 0; i < count; i++) {
+		uint32_t group = shape->groups[near[i]];
+
+		if (count == 1 || !shape->group_count)
+			add_link(shape, near[i], device, LINK_DEVICE);
+		else if (!linked[group])
+			add_link(shape, draft->count + group, device, LINK_DEVICE);
+		linked[group] = true;
+	}
+}
+
+static void lay_links(struct shape *shape)
+{
+	const struct draft *draft = shape->draft;
+
+	for (uint32_t a = 0; a < draft->count; a++)
+		for (uint32_t b = a + 1; b < draft->count; b++)
+			if (both_have_cpus(draft, a, b) &&
+			    (!shape->group_count || shape->groups[a] == shape->groups[b]))
+				add_link(shape, a, b, shape->group_count ? LINK_INNER : LINK_MAIN);
+	for (uint32_t node = 0; node < draft->count && shape->group_count; node++)
+		if (draft->has_cpus[node])
+			add_link(shape, node, draft->count + shape->groups[node], LINK_TO_HUB);
+	for (uint32_t a = 0; a < shape->group_count; a++)
+		for (uint32_t b = a + 1; b < shape->group_count; b++)
+			add_link(shape, draft->count + a, draft->count + b, LINK_MAIN);
+	for (uint32_t node = 0; node < draft->count; node++)
+		if (!draft->has_cpus[node])
+			link_device(shape, node);
+}
+
+/* hwloc knows. Otherwise, firmware keeps distances below 20 for the nodes of one package. */
+static bool on_one_die(const struct survey *survey, uint32_t a, uint32_t b, bool otherwise)
+{
+	if (!isnan(survey->nodes[a].package) && !isnan(survey->nodes[b].package))
+		return survey->nodes[a].package == survey->nodes[b].package;
+	if (survey->has_table[TABLE_DISTANCE])
+		return survey->tables[TABLE_DISTANCE][a][b] < 20;
+	return otherwise;
+}
+
+/* Controllers and hubs may take only part of the shortest trips; the links get the rest. */
+static void choose_types(struct draft *draft)
+{
+	const struct survey *survey = draft->survey;
+	const char *between_sockets = survey->link_type ? survey->link_type : "upi";
+	double least_ns = INFINITY;
+
+	draft->types[LINK_MAIN] = draft->types[LINK_INNER] = "on-die";
+	draft->types[LINK_DEVICE] = "on-die";
+	array_for_each(link, &draft->links) {
+		double ns = 0;
+
+		if (link->role == LINK_DEVICE) {
+			ns = draft_nearest_ns(draft, link->to) -
+			     draft->figures[NODE_MEMORY_LATENCY][link->to] / 1e3;
+			if (ns > 50)
+				draft->types[LINK_DEVICE] = "cxl";
+		} else if (link->to < draft->count) {
+			ns = trip_ns(draft, link->from, link->to);
+			if (!on_one_die(survey, link->from, link->to, link->role == LINK_INNER))
+				draft->types[link->role] = between_sockets;
+		} else if (link->role == LINK_MAIN) {
+			draft->types[LINK_MAIN] = between_sockets;
+		}
+		least_ns = ns > 0 ? min(least_ns, ns) : least_ns;
+	}
+	draft->types[LINK_TO_HUB] = draft->types[LINK_INNER];
+	draft->type_basis = survey->link_type ? "assumed from the processor" : "assumed";
+	draft->vertex_ps = min(floor(least_ns * 10 / 8) * 100, MAX_VERTEX_PS);
+}
+
+int draft_links(struct draft *draft, struct error *err)
+{
+	struct shape shape = { .draft = draft };
+	bool has_main = false;
+
+	find_groups(&shape);
+	lay_links(&shape);
+	choose_types(draft);
+	array_for_each(link, &draft->links)
+		has_main |= link->role == LINK_MAIN;
+	if (!has_main && draft->links.count) {
+		draft->types[LINK_MAIN] = draft->types[LINK_DEVICE];
+		array_for_each(link, &draft->links)
+			link->role = LINK_MAIN;
+	}
+	return shape.failed ? error_no_memory(err) : 0;
+}

@@ -1,0 +1,45 @@
+/* Shared by annotator.c, which follows the events, and resolve.c, which ends the recording. */
+#pragma once
+
+#include "daemon/record/symbols/binary.h"
+#include "daemon/recording/layout.h"
+#include "daemon/recording/recording.h"
+
+struct code_slots;
+
+/* The calls that led to an allocation, innermost first, and then zeros. */
+struct call_chain {
+	location_t calls[SN_MAX_FRAMES];
+};
+
+/* A thread's latest large system call: its buffer, its instruction, and the program's call. */
+struct transfer {
+	uint64_t start, end, site, caller;
+};
+
+struct annotations {
+	struct recording_writer *writer;
+	struct error *err;
+	uint64_t host_ns;
+	struct layout layout;
+	ARRAY(struct binary *) files; /* by number, less one */
+	struct map files_by_identity;
+	struct map weights; /* by location: about how many lines it was seen to use */
+	ARRAY(struct call_chain) chains; /* the owners of the layout's allocations */
+	struct map chains_by_hash; /* their indices, plus one */
+	ARRAY(struct transfer) transfers; /* by thread */
+	ARRAY(struct code_slots *) slots; /* by thread, in exact capture */
+};
+
+static inline struct binary *annotations_file(const struct annotations *state, location_t location)
+{
+	uint32_t file = location_file(location);
+
+	return file && file <= state->files.count ? state->files.items[file - 1] : NULL;
+}
+
+/* Records an event without a thread: the numbers, then the texts. `second` may be NULL. */
+int annotations_write(struct annotations *state, uint8_t type, const uint64_t *numbers,
+		      size_t count, const char *first, const char *second);
+
+int annotations_resolve(struct annotations *state);

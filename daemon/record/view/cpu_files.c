@@ -1,0 +1,130 @@
+#include <stdio.h>
+#include <unistd.h>
+
+#include "base/util.h"
+#include "daemon/record/view/files.h"
+
+/* On a larger target, the files of each core's own caches would take seconds to write. */
+#define MAX_CPUS_WITH_CORE_CACHES 256
+
+struct cache_files {
+	const char *type;
+	uint32_t level, ways;
+	uint64_t bytes;
+};
+
+/* The program runs on the host's cores, so it should suit its blocks of work to their caches. */
+struct core_caches {
+	struct cache_files items[3];
+	uint32_t count;
+};
+
+static void add_host_cache(struct core_caches *caches, const char *type, uint32_t level,
+			   int size_name, int ways_name)
+{
+	long bytes = sysconf(size_name), ways = sysconf(ways_name);
+
+	if (bytes > 0)
+		caches->items[caches->count++] =
+			(struct cache_files){ type, level, (uint32_t)max(ways, 1),
+					      (uint64_t)bytes };
+}
+
+static void write_cache(struct folder *folder, const struct cache_files *cache, uint32_t id,
+			const struct id_set *cpus)
+{
+	folder_file(folder, "id", "%u\n", id);
+	folder_file(folder, "type", "%s\n", cache->type);
+	folder_file(folder, "level", "%u\n", cache->level);
+	folder_file(folder, "size", "%luK\n", cache->bytes >> 10);
+	folder_file(folder, "ways_of_associativity", "%u\n", cache->ways);
+	folder_file(folder, "number_of_sets", "%lu\n",
+		    cache->bytes / TARGET_LINE_BYTES / cache->ways);
+	folder_file(folder, "coherency_line_size", "%u\n", TARGET_LINE_BYTES);
+	folder_file(folder, "physical_line_partition", "1\n");
+	folder_set(folder, "shared_cpu_list", "shared_cpu_map", cpus);
+}
+
+/* The node's first CPU has the folder of the last level, and the others a link to it. */
+static void write_caches(struct folder *folder, const struct target *target,
+			 const struct target_node *node, const struct core_caches *own,
+			 uint32_t cpu)
+{
+	struct cache_files last_level = { "Unified", 3, node->cache_ways, node->cache_bytes };
+	struct id_set self = id_range(cpu, 1, target->cpu_count);
+	struct id_set socket = cpus_of_node(target, node);
+	char first[64];
+
+	for (uint32_t i = 0; i < own->count; i++) {
+		folder_enter(folder, CPU_FOLDER "/cpu%u/cache/index%u", cpu, i);
+		write_cache(folder, &own->items[i], cpu, &self);
+	}
+	if (cpu == node->first_cpu) {
+		folder_enter(folder, CPU_FOLDER "/cpu%u/cache/index%u", cpu, own->count);
+		write_cache(folder, &last_level, node->id, &socket);
+		return;
+	}
+	snprintf(first, sizeof(first), "../../cpu%u/cache", node->first_cpu);
+	folder_enter(folder, CPU_FOLDER "/cpu%u/cache", cpu);
+	folder_link_to(folder, first, "index", own->count);
+}
+
+static void write_cpu(struct folder *folder, const struct target *target,
+		      const struct target_node *node, uint32_t cpu)
+{
+	struct id_set self = id_range(cpu, 1, target->cpu_count);
+	struct id_set socket = cpus_of_node(target, node);
+
+	folder_enter(folder, CPU_FOLDER "/cpu%u", cpu);
+	folder_file(folder, "online", "1\n");
+	folder_link_to(folder, "../../node", "node", node->id);
+	folder_enter(folder, CPU_FOLDER "/cpu%u/topology", cpu);
+	folder_file(folder, "physical_package_id", "%u\n", node->id);
+	folder_file(folder, "die_id", "0\n");
+	folder_file(folder, "core_id", "%u\n", cpu - node->first_cpu);
+	folder_set(folder, "thread_siblings_list", "thread_siblings", &self);
+	folder_set(folder, "core_cpus_list", "core_cpus", &self);
+	folder_set(folder, "core_siblings_list", "core_siblings", &socket);
+	folder_set(folder, "package_cpus_list", "package_cpus", &socket);
+	folder_set(folder, "die_cpus_list", "die_cpus", &socket);
+}
+
+static void write_summary(struct folder *folder, const struct target *target)
+{
+	struct id_set all = id_range(0, target->cpu_count, target->cpu_count);
+
+	folder_enter(folder, CPU_FOLDER);
+	folder_set(folder, "possible", NULL, &all);
+	folder_set(folder, "present", NULL, &all);
+	folder_set(folder, "online", NULL, &all);
+	folder_file(folder, "offline", "\n");
+	folder_file(folder, "isolated", "\n");
+	folder_file(folder, "kernel_max", "%u\n", SN_MAX_CPUS - 1);
+	folder_enter(folder, CPU_FOLDER "/smt");
+	folder_file(folder, "active", "0\n");
+	folder_file(folder, "control", "notsupported\n");
+	folder_enter(folder, "sys/bus/cpu/devices");
+	for (uint32_t cpu = 0; cpu < target->cpu_count; cpu++)
+		folder_link_to(folder, "../../../devices/system/cpu", "cpu", cpu);
+}
+
+void write_cpu_files(struct folder *folder, const struct target *target)
+{
+	struct core_caches own = { 0 };
+
+	if (target->cpu_count <= MAX_CPUS_WITH_CORE_CACHES) {
+		add_host_cache(&own, "Data", 1, _SC_LEVEL1_DCACHE_SIZE, _SC_LEVEL1_DCACHE_ASSOC);
+		add_host_cache(&own, "Instruction", 1, _SC_LEVEL1_ICACHE_SIZE,
+			       _SC_LEVEL1_DCACHE_ASSOC);
+		add_host_cache(&own, "Unified", 2, _SC_LEVEL2_CACHE_SIZE, _SC_LEVEL2_CACHE_ASSOC);
+	}
+	write_summary(folder, target);
+	for (uint32_t i = 0; i < target->node_count; i++) {
+		const struct target_node *node = &target->nodes[i];
+
+		for (uint32_t cpu = node->first_cpu; cpu < node->first_cpu + node->cores; cpu++) {
+			write_cpu(folder, target, node, cpu);
+			write_caches(folder, target, node, &own, cpu);
+		}
+	}
+}

@@ -1,0 +1,67 @@
+/*
+ * Charges each counted access of a replay to an instruction and to a data object, and in the end
+ * shares out each thread's stall among them. For advice it also notes who uses each page, and in a
+ * later replay of the same recording it carries out a remedy.
+ */
+#pragma once
+
+#include <simnuma/event.h>
+
+#include "daemon/replay/os/threads.h"
+#include "daemon/replay/result/result.h"
+
+#define ANY_NODE UINT16_MAX
+
+/* A page that was given a home. Every replay of a recording places them in the same order. */
+struct page_use {
+	uint64_t page;
+	uint32_t space;
+	uint32_t holder;
+	uint16_t node; /* that used it most after its first touch, or ANY_NODE */
+	uint32_t thread; /* one of that node's users */
+	uint32_t visits;
+	float lead, total; /* that node's accesses less the others', and all */
+	uint64_t visited_at_ns;
+};
+
+/* A holder is a variable or a whole chain of calls that allocates; an object may have several. */
+struct survey {
+	ARRAY(struct page_use) pages;
+	ARRAY(uint32_t) object_of_holder;
+	struct map object_of_key; /* the same, by what is alike in all replays */
+};
+
+struct remedy {
+	const struct survey *survey; /* of a replay with the same options */
+	const uint16_t *homes; /* for each of its pages, or ANY_NODE; may be NULL */
+	uint32_t unshared; /* the object whose coherence misses are taken away, or NO_OBJECT */
+	const bool *filled_locally; /* by object: its cold misses are taken away; may be NULL */
+};
+
+struct attribution;
+struct miss;
+
+/* Both `survey`, which is filled in, and `remedy` may be NULL. Returns NULL without memory. */
+struct attribution *attribution_new(const struct threads *threads, struct survey *survey,
+				    const struct remedy *remedy);
+void attribution_free(struct attribution *attribution);
+
+/*
+ * Takes every event, after threads_observe(). Returns what the memory is to see in its place, which
+ * only a remedy changes, or NULL without memory.
+ */
+const struct sn_event *attribution_observe(struct attribution *attribution,
+					   const struct sn_event *event);
+
+/* A page that stands for `weight` pages is touched first. Returns its home, or ANY_NODE. */
+uint32_t attribution_place(struct attribution *attribution, uint32_t thread, uint64_t address,
+			   double weight);
+
+/* Returns false if the remedy takes this miss away. */
+bool attribution_miss(struct attribution *attribution, const struct miss *miss);
+
+/* Fills in the sites, functions and objects; the result's threads and shared lines must be there.
+ */
+int attribution_report(struct attribution *attribution, struct result *result, struct error *err);
+
+void survey_clear(struct survey *survey);

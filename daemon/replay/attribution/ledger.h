@@ -1,0 +1,70 @@
+/* What attribution.c adds up during a replay, and charges.c turns into a result. */
+#pragma once
+
+#include "daemon/replay/attribution/attribution.h"
+#include "daemon/replay/attribution/names.h"
+
+#define PERIODS 16
+#define RECENT_CELLS 64
+
+struct holder {
+	uint64_t key;
+	enum object_kind kind;
+	location_t location; /* a global's: of the variable, or of its file if it has no symbol */
+	location_t calls[SN_MAX_FRAMES];
+	uint32_t call_count;
+	uint64_t bytes, allocations;
+};
+
+/* What one instruction does to one holder. */
+struct cell {
+	location_t code;
+	uint32_t holder;
+	struct result_cost cost;
+	double contended, false_sharing;
+	double pages, pages_at_toucher; /* that it touched first */
+};
+
+/* A thread's CPU time in equal periods; in each, how long it may have waited for each cell. */
+struct thread_waits {
+	uint64_t period_ns;
+	struct map periods[PERIODS];
+};
+
+struct recent_cell {
+	uint64_t generation, code, start, end;
+	uint32_t thread, cell;
+};
+
+struct first_touch {
+	uint32_t thread;
+	uint64_t page;
+	double weight; /* 0: none is waiting for its miss */
+};
+
+struct attribution {
+	const struct threads *threads;
+	struct survey *survey;
+	const struct remedy *remedy;
+	struct layout layout;
+	struct names names;
+	bool failed; /* for lack of memory */
+
+	ARRAY(struct holder) holders; /* the first is OBJECT_OTHER */
+	ARRAY(struct cell) cells;
+	struct map holders_by_key, cells_by_key;
+	struct map first_touches; /* pages, by holder << 32 | thread */
+	ARRAY(struct thread_waits) waits;
+
+	uint64_t generation; /* of the layout */
+	struct recent_cell recent[RECENT_CELLS];
+	struct first_touch first_touch;
+	uint64_t placed;
+	struct map surveyed_pages; /* the latest use of each space and page */
+	struct map glimpsed; /* by space and line: its cell << 1, and whether that wrote */
+	union event_room remedied;
+};
+
+/* The cell for a line that glimpses have shown, or NULL. */
+struct cell *glimpsed_cell(const struct attribution *attribution, uint32_t thread,
+			   uint64_t address);

@@ -1,0 +1,63 @@
+/* Adds weighted misses up: into the result's counts, and into each thread's demand over time. */
+#pragma once
+
+#include "base/map.h"
+#include "daemon/replay/attribution/attribution.h"
+#include "daemon/replay/misses/demand.h"
+#include "daemon/replay/os/threads.h"
+#include "daemon/replay/result/result.h"
+
+enum miss_cause {
+	MISS_COLD,
+	MISS_CAPACITY,
+	MISS_COHERENCE
+};
+
+struct miss {
+	uint32_t thread;
+	struct transaction transaction;
+	enum miss_cause cause;
+	double weight;
+	bool prefetched;
+	uint32_t parallelism;
+	uint64_t address, code; /* of the line and of the instruction, in the thread's space */
+};
+
+struct open_segment;
+
+struct tally {
+	const struct threads *threads;
+	struct result_accesses *accesses;
+	struct attribution *attribution; /* may be NULL */
+	struct demand demand;
+	ARRAY(struct open_segment) open; /* by thread */
+	size_t segments;
+	uint64_t shortest_segment_ns;
+	bool failed; /* for lack of memory; the calls below only set this */
+};
+
+int tally_start(struct tally *tally, const struct threads *threads,
+		struct result_accesses *accesses);
+
+void tally_miss(struct tally *tally, const struct miss *miss);
+void tally_writeback(struct tally *tally, uint32_t thread, struct transaction writeback,
+		     double weight);
+
+/*
+ * The thread's latest misses, `weight` in all, came from one sampled page. A segment ends only when
+ * enough pages speak in it, or its mix of homes would be that of the sample and not the program's.
+ */
+void tally_sample(struct tally *tally, uint32_t thread, uint64_t frame, double weight);
+
+/* Comes before a miss on a line that has been used before. */
+void tally_revisit(struct tally *tally, uint32_t thread);
+
+/* As tally_sample(), for misses that were all seen. */
+void tally_census(struct tally *tally, uint32_t thread);
+
+/* For a sample: the threads' last segments may hold few pages. See pooling.h. */
+void tally_steady_remnants(struct tally *tally);
+
+/* Closes the last segments. */
+void tally_finish(struct tally *tally);
+void tally_clear(struct tally *tally);

@@ -1,0 +1,413 @@
+#include "daemon/replay/os/frames.h"
+
+#include <simnuma/event_kernel.h>
+
+#include "base/random.h"
+#include "base/util.h"
+#include "daemon/replay/os/touchers.h"
+
+/* Pages that show an object. */
+struct object_range {
+	uint64_t first, count;
+	uint64_t object, object_first;
+};
+
+struct space {
+	uint32_t number;
+	uint32_t forked_from; /* or its own number */
+	struct map pages;
+	struct touchers touchers;
+	ARRAY(struct object_range) ranges;
+};
+
+static struct space *find_space(const struct frames *frames, uint32_t number)
+{
+	const struct map_entry *entry = map_find(&frames->spaces, number);
+
+	return entry ? entry->pointer : NULL;
+}
+
+static struct space *space_of(struct frames *frames, uint32_t thread)
+{
+	uint32_t number = frames->threads->all.items[thread].space;
+	struct space *space = find_space(frames, number);
+	struct map_entry *entry;
+
+	if (space)
+		return space;
+	space = calloc(1, sizeof(*space));
+	entry = space ? map_insert(&frames->spaces, number) : NULL;
+	if (!entry) {
+		free(space);
+		return NULL;
+	}
+	space->number = space->forked_from = number;
+	return entry->pointer = space;
+}
+
+static void release(struct frames *frames, struct frame *frame)
+{
+	if (frame->home == NO_HOME || frame->borrowed)
+		return;
+	placement_release(frames->placement, frame->home, frame->weight);
+	frames->live_pages -= frame->weight;
+}
+
+/* An object's frames outlive its mappings, as the page cache does. */
+static void unmap_frame(struct frames *frames, struct frame *frame)
+{
+	if (!frame || frame->shared)
+		return;
+	frames->hooks.leaves(frames->hooks.context, frame, false);
+	release(frames, frame);
+	free(frame);
+}
+
+static void end_space(struct frames *frames, struct space *space)
+{
+	map_for_each(entry, &space->pages)
+		unmap_frame(frames, entry->pointer);
+	map_remove(&frames->spaces, space->number);
+	map_free(&space->pages);
+	touchers_clear(&space->touchers);
+	array_free(&space->ranges);
+	free(space);
+	frames->changes++;
+}
+
+static void end_process(struct frames *frames, uint32_t pid)
+{
+	const struct map_entry *owned = map_find(&frames->spaces_by_pid, pid);
+	struct space *space = owned ? find_space(frames, (uint32_t)owned->value) : NULL;
+
+	if (space)
+		end_space(frames, space);
+	map_remove(&frames->spaces_by_pid, pid);
+}
+
+/* A thread that starts in a new address space has forked or has run exec. */
+static int start_thread(struct frames *frames, uint32_t number)
+{
+	const struct thread *thread = &frames->threads->all.items[number];
+	bool execs = map_find(&frames->spaces_by_pid, thread->pid);
+	struct map_entry *owned;
+	struct space *space;
+
+	if (find_space(frames, thread->space))
+		return 0;
+	end_process(frames, thread->pid);
+	space = space_of(frames, number);
+	owned = map_insert(&frames->spaces_by_pid, thread->pid);
+	if (!space || !owned)
+		return -1;
+	owned->value = thread->space;
+	if (!execs && thread->parent < frames->threads->all.count)
+		space->forked_from = frames->threads->all.items[thread->parent].space;
+	return 0;
+}
+
+struct page_entry {
+	uint64_t page;
+	struct frame *frame;
+};
+
+typedef ARRAY(struct page_entry) page_list;
+
+static int list_page(page_list *list, const struct map_entry *entry)
+{
+	struct page_entry *item = array_push(list);
+
+	if (item)
+		*item = (struct page_entry){ entry->key, entry->pointer };
+	return item ? 0 : -1;
+}
+
+static int list_pages(const struct space *space, uint64_t first, uint64_t count, page_list *list)
+{
+	if (count > space->pages.capacity) {
+		map_for_each(entry, &space->pages)
+			if (entry->key - first < count && list_page(list, entry))
+				return -1;
+		return 0;
+	}
+	for (uint64_t i = 0; i < count; i++) {
+		const struct map_entry *entry = map_find(&space->pages, first + i);
+
+		if (entry && list_page(list, entry))
+			return -1;
+	}
+	return 0;
+}
+
+static int add_range(struct space *space, struct object_range range)
+{
+	struct object_range *item = range.count ? array_push(&space->ranges) : NULL;
+
+	if (item)
+		*item = range;
+	return item || !range.count ? 0 : -1;
+}
+
+static struct object_range clip(struct object_range range, uint64_t first, uint64_t end)
+{
+	first = max(first, range.first);
+	end = min(end, range.first + range.count);
+	return (struct object_range){ first, end > first ? end - first : 0, range.object,
+				      range.object_first + first - range.first };
+}
+
+/* Takes the pages out of the ranges, and if `moves`, puts them back at `to`. */
+static int cut_ranges(struct space *space, uint64_t first, uint64_t count, bool moves, uint64_t to)
+{
+	for (size_t i = space->ranges.count; i--;) {
+		struct object_range range = space->ranges.items[i];
+		struct object_range inside = clip(range, first, first + count);
+
+		if (!inside.count)
+			continue;
+		space->ranges.items[i] = space->ranges.items[--space->ranges.count];
+		inside.first += to - first;
+		if (add_range(space, clip(range, 0, first)) ||
+		    add_range(space, clip(range, first + count, UINT64_MAX)) ||
+		    (moves && add_range(space, inside)))
+			return -1;
+	}
+	return 0;
+}
+
+static int change_range(struct frames *frames, struct space *space, const struct sn_event *event)
+{
+	uint64_t first = sn_arg(event, 0) >> SN_PAGE_SHIFT,
+		 count = sn_arg(event, 1) >> SN_PAGE_SHIFT;
+	uint64_t to = sn_arg(event, 2) >> SN_PAGE_SHIFT;
+	bool moves = event->type == SN_MOVE;
+	page_list list = { 0 };
+	int result = list_pages(space, first, count, &list)
+			     ?: touchers_cut(&space->touchers, first, count, moves, to);
+
+	array_for_each(item, &list)
+		map_remove(&space->pages, item->page);
+	array_for_each(item, &list) {
+		struct map_entry *entry =
+			moves ? map_insert(&space->pages, item->page - first + to) : NULL;
+
+		unmap_frame(frames, entry ? entry->pointer : item->frame);
+		if (entry)
+			entry->pointer = item->frame;
+		else if (moves)
+			result = -1;
+	}
+	array_free(&list);
+	frames->changes++;
+	return event->type == SN_DISCARD ? result : result ?: cut_ranges(space, first, count, moves, to);
+}
+
+static int migrate(struct frames *frames, struct page_range range)
+{
+	const struct space *space = find_space(frames, range.space);
+	page_list list = { 0 };
+	int result = space ? list_pages(space, range.first, range.count, &list) : 0;
+
+	array_for_each(item, &list) {
+		struct frame *frame = item->frame;
+		uint32_t home;
+
+		if (frame->home == NO_HOME || frame->borrowed)
+			continue;
+		home = placement_move(frames->placement, item->page, frame->home, frame->weight);
+		if (home != frame->home)
+			frames->hooks.leaves(frames->hooks.context, frame, true);
+		frame->interleaved = false;
+		frame->home = (uint16_t)home;
+	}
+	array_free(&list);
+	return result;
+}
+
+static int follow(struct frames *frames, const struct sn_event *event)
+{
+	struct space *space;
+
+	switch (event->type) {
+	case SN_START:
+		return start_thread(frames, event->thread);
+	case SN_EXIT:
+		if (event->flags & SN_WHOLE_PROCESS)
+			end_process(frames, frames->threads->all.items[event->thread].pid);
+		return 0;
+	case SN_MAP_OBJECT:
+		space = space_of(frames, event->thread);
+		return !space ? -1
+			      : add_range(space, (struct object_range){
+							 sn_arg(event, 0) >> SN_PAGE_SHIFT,
+							 sn_arg(event, 1) >> SN_PAGE_SHIFT,
+							 sn_arg(event, 2),
+							 sn_arg(event, 3) >> SN_PAGE_SHIFT });
+	case SN_TOUCHED:
+		space = space_of(frames, event->thread);
+		return !space ? -1
+			      : touchers_note(&space->touchers, sn_arg(event, 0), sn_arg(event, 1),
+					      event->thread);
+	case SN_UNMAP:
+	case SN_DISCARD:
+	case SN_MOVE:
+		space = space_of(frames, event->thread);
+		return space ? change_range(frames, space, event) : -1;
+	default:
+		return 0;
+	}
+}
+
+int frames_observe(struct frames *frames, const struct sn_event *event, struct error *err)
+{
+	struct page_range moved;
+	int migrates = placement_observe(frames->placement, event, &moved, err);
+
+	if (migrates < 0)
+		return -1;
+	if ((migrates && migrate(frames, moved)) ||
+	    (event->thread != SN_NO_THREAD && follow(frames, event)))
+		return error_no_memory(err);
+	return 0;
+}
+
+static struct frame *new_frame(struct frames *frames, bool shared)
+{
+	struct frame *frame = malloc(sizeof(*frame));
+
+	if (frame)
+		*frame = (struct frame){ .number = frames->numbered++,
+					 .home = NO_HOME,
+					 .shared = shared };
+	return frame;
+}
+
+static struct frame *make_frame(struct frames *frames, const struct space *space, uint64_t page)
+{
+	array_for_each(range, &space->ranges) {
+		uint64_t key = hash64(range->object) + range->object_first + page - range->first;
+		struct map_entry *entry;
+
+		if (page - range->first >= range->count)
+			continue;
+		entry = map_insert(&frames->objects, key & INT64_MAX);
+		if (entry && !entry->pointer)
+			entry->pointer = new_frame(frames, true);
+		return entry ? entry->pointer : NULL;
+	}
+	return new_frame(frames, false);
+}
+
+struct frame *frames_get(struct frames *frames, uint32_t thread, uint64_t address)
+{
+	struct space *space = space_of(frames, thread);
+	uint64_t page = address >> SN_PAGE_SHIFT;
+	struct map_entry *entry = space ? map_insert(&space->pages, page) : NULL;
+
+	if (!entry)
+		return NULL;
+	if (!entry->pointer)
+		entry->pointer = make_frame(frames, space, page);
+	if (entry->pointer)
+		return entry->pointer;
+	map_remove(&space->pages, page);
+	return NULL;
+}
+
+uint32_t frames_likely_home(const struct frames *frames, uint32_t thread, uint64_t address)
+{
+	const struct thread *user = &frames->threads->all.items[thread];
+	const struct space *space = find_space(frames, user->space);
+	const int64_t farthest_pages = 256;
+
+	for (int64_t step = 0; space && step <= farthest_pages;
+	     step = step > 0 ? -step : 1 - step) {
+		const struct map_entry *entry =
+			map_find(&space->pages, (address >> SN_PAGE_SHIFT) + (uint64_t)step);
+		const struct frame *frame = entry ? entry->pointer : NULL;
+
+		if (frame && frame->home != NO_HOME)
+			return frame->home;
+	}
+	return user->node;
+}
+
+static void choose_home(struct frames *frames, struct frame *frame, uint32_t thread,
+			uint64_t address)
+{
+	uint32_t advised = attribution_place(frames->attribution, thread, address, frame->weight);
+	uint32_t space = frames->threads->all.items[thread].space;
+	uint64_t page = address >> SN_PAGE_SHIFT;
+
+	if (advised != ANY_NODE) {
+		frame->home =
+			(uint16_t)placement_place_at(frames->placement, advised, frame->weight);
+		return;
+	}
+	frame->home =
+		(uint16_t)placement_place(frames->placement, space, page, thread, frame->weight);
+	frame->interleaved =
+		placement_interleaved(frames->placement, space, page, thread, frame->home);
+}
+
+/* After a fork, a page that the child only reads stays where the parent has it. */
+static const struct frame *parents_frame(const struct frames *frames, uint32_t number,
+					 uint64_t page)
+{
+	const struct space *space = find_space(frames, number);
+	const struct space *parent = space && space->forked_from != number
+					     ? find_space(frames, space->forked_from)
+					     : NULL;
+	const struct map_entry *entry = parent ? map_find(&parent->pages, page) : NULL;
+	const struct frame *frame = entry ? entry->pointer : NULL;
+
+	return frame && frame->home != NO_HOME ? frame : NULL;
+}
+
+/* Kernel probes may have seen an earlier touch than the agent did. */
+static uint32_t first_toucher(const struct frames *frames, const struct frame *frame,
+			      uint32_t thread, uint64_t page)
+{
+	const struct space *space = find_space(frames, frames->threads->all.items[thread].space);
+
+	return space && !frame->borrowed ? touchers_find(&space->touchers, page, thread) : thread;
+}
+
+void frames_touch(struct frames *frames, struct frame *frame, uint32_t thread, uint64_t address,
+		  bool write, double weight)
+{
+	uint64_t page = address >> SN_PAGE_SHIFT;
+	const struct thread *toucher;
+	const struct frame *original;
+
+	if (!frame_needs_home(frame, write))
+		return;
+	thread = first_toucher(frames, frame, thread, page);
+	toucher = &frames->threads->all.items[thread];
+	original = write || frame->shared ? NULL : parents_frame(frames, toucher->space, page);
+	if (frame->borrowed)
+		frames->hooks.leaves(frames->hooks.context, frame, true);
+	frame->borrowed = original;
+	frame->weight = (float)weight;
+	frame->first_node = original ? original->first_node : (uint16_t)toucher->node;
+	frame->interleaved = original && original->interleaved;
+	if (original)
+		frame->home = original->home;
+	else
+		choose_home(frames, frame, thread, address);
+	frames->live_pages += original ? 0 : weight;
+}
+
+void frames_clear(struct frames *frames)
+{
+	while (frames->spaces.count)
+		end_space(frames, map_next(&frames->spaces, NULL)->pointer);
+	map_for_each(entry, &frames->objects) {
+		if (entry->pointer)
+			frames->hooks.leaves(frames->hooks.context, entry->pointer, false);
+		free(entry->pointer);
+	}
+	map_free(&frames->objects);
+	map_free(&frames->spaces);
+	map_free(&frames->spaces_by_pid);
+}

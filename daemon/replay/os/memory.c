@@ -1,0 +1,169 @@
+#include "daemon/replay/os/memory.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/util.h"
+#include "netsim/routes.h"
+
+#define MIB (1024.0 * 1024.0)
+#define NODES_WARNED_OF 3
+
+static int compare_words(const void *a, const void *b)
+{
+	uint64_t left = *(const uint64_t *)a, right = *(const uint64_t *)b;
+
+	return (left > right) - (left < right);
+}
+
+/* As in Linux, the node itself leads, and among equals those that follow it by number. */
+static void sort_by_distance(const struct target *target, const struct routes *routes,
+			     uint32_t from, uint16_t *nearest)
+{
+	uint64_t keys[TARGET_MAX_NODES];
+	uint32_t count = 0;
+
+	for (uint32_t step = 0; step < target->node_count; step++) {
+		uint32_t node = (from + step) % target->node_count;
+
+		if (target->nodes[node].memory.size_bytes)
+			keys[count++] = step ? routes_idle_latency_ps(routes, from, node) *
+								TARGET_MAX_NODES +
+							step
+					     : 0;
+	}
+	qsort(keys, count, sizeof(*keys), compare_words);
+	for (uint32_t i = 0; i < count; i++)
+		nearest[i] = (uint16_t)((from + keys[i] % TARGET_MAX_NODES) % target->node_count);
+}
+
+void nodes_with_memory(const struct target *target, struct sn_nodes *nodes)
+{
+	for (uint32_t node = 0; node < target->node_count; node++)
+		if (target->nodes[node].memory.size_bytes)
+			sn_nodes_add(nodes, node);
+}
+
+int memories_init(struct target_memories *memories, const struct target *target, struct error *err)
+{
+	struct routes *routes;
+
+	*memories = (struct target_memories){ .target = target };
+	nodes_with_memory(target, &memories->with_memory);
+	memories->count = sn_nodes_count(&memories->with_memory);
+	if (!target->node_count || !memories->count)
+		return error_set(err, "no node of the target has memory");
+	memories->nodes = calloc(target->node_count, sizeof(*memories->nodes));
+	memories->nearest = calloc((size_t)target->node_count * memories->count, sizeof(uint16_t));
+	if (!memories->nodes || !memories->nearest)
+		return error_no_memory(err);
+	routes = routes_new(target, err);
+	if (!routes)
+		return -1;
+	for (uint32_t node = 0; node < target->node_count; node++) {
+		uint16_t *nearest = memories->nearest + (size_t)node * memories->count;
+
+		sort_by_distance(target, routes, node, nearest);
+		memories->nodes[node].nearest = nearest;
+	}
+	routes_free(routes);
+	return 0;
+}
+
+void memories_clear(struct target_memories *memories)
+{
+	free(memories->nodes);
+	free(memories->nearest);
+}
+
+/* A page that stands for many fits if half of them do, so that a node is filled without bias. */
+static bool has_room(const struct target_memories *memories, uint32_t node, double bytes)
+{
+	return memories->nodes[node].used_bytes + bytes / 2 <=
+	       (double)memories->target->nodes[node].memory.size_bytes;
+}
+
+/* -1 if there is none. */
+static int nearest_with_room(const struct target_memories *memories, uint32_t from,
+			     const struct sn_nodes *wanted, double bytes)
+{
+	for (uint32_t i = 0; i < memories->count; i++) {
+		uint32_t node = memories->nodes[from].nearest[i];
+
+		if ((!wanted || sn_nodes_has(wanted, node)) && has_room(memories, node, bytes))
+			return (int)node;
+	}
+	return -1;
+}
+
+uint32_t memories_take(struct target_memories *memories, uint32_t from,
+		       const struct sn_nodes *wanted, bool bound, double bytes)
+{
+	int asked = nearest_with_room(memories, from, wanted, -INFINITY);
+	int node = nearest_with_room(memories, from, wanted, bytes);
+
+	if (asked < 0)
+		asked = memories->nodes[from].nearest[0];
+	if (node < 0) {
+		memories->nodes[asked].overflowed |= bound;
+		node = nearest_with_room(memories, from, NULL, bytes);
+	}
+	if (node < 0) {
+		memories->exhausted = true;
+		node = asked;
+	}
+	if (node != asked)
+		memories->nodes[asked].spilled_bytes += bytes;
+	memories->nodes[node].used_bytes += bytes;
+	return (uint32_t)node;
+}
+
+void memories_give_back(struct target_memories *memories, uint32_t node, double bytes)
+{
+	double *used_bytes = &memories->nodes[node].used_bytes;
+
+	*used_bytes = max(*used_bytes - bytes, 0);
+}
+
+uint32_t memories_move(struct target_memories *memories, uint32_t from, uint32_t to, double bytes)
+{
+	if (from == to || !has_room(memories, to, bytes))
+		return from;
+	memories_give_back(memories, from, bytes);
+	memories->nodes[to].used_bytes += bytes;
+	return to;
+}
+
+static int report_node(const struct target_memories *memories, uint32_t node, struct result *result)
+{
+	const struct target_node *described = &memories->target->nodes[node];
+	double spilled_mib = memories->nodes[node].spilled_bytes / MIB;
+
+	if (memories->nodes[node].overflowed)
+		return result_warn(
+			result,
+			"node %u is too small for the memory bound to it: Linux would swap or kill the program; here about %.1f MiB went to the nearest nodes",
+			described->id, spilled_mib);
+	return result_warn(result, "node %u filled up: about %.1f MiB spilled to the nearest nodes",
+			   described->id, spilled_mib);
+}
+
+int memories_report(const struct target_memories *memories, struct result *result)
+{
+	uint32_t full = 0;
+
+	if (memories->exhausted)
+		return result_warn(
+			result,
+			"the program needs more memory than the whole target has: Linux would swap or kill it; here full nodes took the rest (raise node.memory.size)");
+	/* Nodes that a binding overflowed matter more, so they come first. */
+	for (int overflowed = 1; overflowed >= 0; overflowed--)
+		for (uint32_t node = 0; node < memories->target->node_count; node++)
+			if (memories->nodes[node].spilled_bytes > 0 &&
+			    memories->nodes[node].overflowed == overflowed &&
+			    ++full <= NODES_WARNED_OF && report_node(memories, node, result))
+				return -1;
+	if (full > NODES_WARNED_OF)
+		return result_warn(result, "%u nodes filled up in all", full);
+	return 0;
+}

@@ -1,0 +1,256 @@
+#include "daemon/replay/os/placement.h"
+
+#include <simnuma/event_numa.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/util.h"
+#include "daemon/replay/os/memory.h"
+#include "daemon/replay/os/policies.h"
+#include "target/policy_option.h"
+
+/* More than any address space has. */
+#define ALL_PAGES (1ULL << (64 - SN_PAGE_SHIFT))
+
+/* What placement_move() does to the pages of the latest event. */
+struct migration {
+	enum sn_numa_event type;
+	uint32_t space, thread;
+	struct sn_nodes from; /* SN_MIGRATE */
+	struct sn_nodes to; /* SN_BIND: pages that are there already stay */
+};
+
+struct placement {
+	const struct threads *threads;
+	struct sn_policy policy; /* the run's */
+	struct target_memories memories;
+	struct sn_nodes with_memory;
+	struct policies policies;
+	struct migration migration;
+	bool named_absent_node;
+};
+
+int placement_check(const char *policy, const struct target *target, struct error *err)
+{
+	struct sn_policy parsed;
+
+	return policy_parse(policy, target, &parsed, err);
+}
+
+struct placement *placement_new(const char *policy, const struct threads *threads,
+				struct error *err)
+{
+	struct placement *placement = calloc(1, sizeof(*placement));
+
+	if (!placement) {
+		error_no_memory(err);
+		return NULL;
+	}
+	placement->threads = threads;
+	nodes_with_memory(threads->target, &placement->with_memory);
+	if (policy_parse(policy, threads->target, &placement->policy, err) ||
+	    memories_init(&placement->memories, threads->target, err)) {
+		placement_free(placement);
+		return NULL;
+	}
+	return placement;
+}
+
+void placement_free(struct placement *placement)
+{
+	if (!placement)
+		return;
+	memories_clear(&placement->memories);
+	policies_clear(&placement->policies);
+	free(placement);
+}
+
+static uint32_t node_of(const struct placement *placement, uint32_t thread)
+{
+	const struct threads *threads = placement->threads;
+
+	return thread < threads->all.count ? threads->all.items[thread].node : 0;
+}
+
+static const struct sn_policy *policy_of(const struct placement *placement, uint32_t space,
+					 uint64_t page, uint32_t thread)
+{
+	return policies_find(&placement->policies, space, page, thread) ?: &placement->policy;
+}
+
+uint32_t placement_place(struct placement *placement, uint32_t space, uint64_t page,
+			 uint32_t thread, double weight)
+{
+	const struct sn_policy *policy = policy_of(placement, space, page, thread);
+
+	return memories_take(
+		&placement->memories, sn_policy_start(policy, page, node_of(placement, thread)),
+		sn_policy_wanted(policy), policy->mode == SN_POLICY_BIND, weight * SN_PAGE_BYTES);
+}
+
+bool placement_interleaved(const struct placement *placement, uint32_t space, uint64_t page,
+			   uint32_t thread, uint32_t home)
+{
+	const struct sn_policy *policy = policy_of(placement, space, page, thread);
+
+	return sn_policy_interleaves(policy) && sn_policy_start(policy, page, home) == home &&
+	       !memcmp(&policy->nodes, &placement->with_memory, sizeof(policy->nodes));
+}
+
+uint32_t placement_place_at(struct placement *placement, uint32_t node, double weight)
+{
+	return memories_take(&placement->memories, node, NULL, false, weight * SN_PAGE_BYTES);
+}
+
+void placement_release(struct placement *placement, uint32_t home, double weight)
+{
+	memories_give_back(&placement->memories, home, weight * SN_PAGE_BYTES);
+}
+
+/* The replay's target may have fewer nodes with memory than the program saw. */
+static void keep_usable(struct placement *placement, struct sn_nodes *nodes)
+{
+	for (int i = 0; i < SN_NODE_WORDS; i++) {
+		uint64_t usable = placement->memories.with_memory.bits[i];
+
+		placement->named_absent_node |= (nodes->bits[i] & ~usable) != 0;
+		nodes->bits[i] &= usable;
+	}
+}
+
+static struct sn_nodes read_nodes(const struct sn_event *event, unsigned int first_arg)
+{
+	struct sn_nodes nodes;
+
+	for (unsigned int i = 0; i < SN_NODE_WORDS; i++)
+		nodes.bits[i] = sn_arg(event, first_arg + i);
+	return nodes;
+}
+
+static struct sn_policy read_policy(struct placement *placement, const struct sn_event *event,
+				    unsigned int first_arg)
+{
+	uint64_t mode = sn_arg(event, first_arg), home = sn_arg(event, first_arg + 1);
+	struct sn_policy policy = { .nodes = read_nodes(event, first_arg + 2) };
+
+	keep_usable(placement, &policy.nodes);
+	if (mode < SN_POLICY_MODES && (mode == SN_POLICY_LOCAL || sn_nodes_count(&policy.nodes)))
+		policy.mode = (uint32_t)mode;
+	if (home <= placement->threads->target->node_count)
+		policy.home = (uint32_t)home;
+	return policy;
+}
+
+static struct page_range read_range(const struct sn_event *event, unsigned int first_arg,
+				    uint32_t space)
+{
+	uint64_t first = min(sn_arg(event, first_arg), ALL_PAGES);
+
+	return (struct page_range){ space, first,
+				    min(sn_arg(event, first_arg + 1), ALL_PAGES - first) };
+}
+
+/* This and the next return as placement_observe() does. */
+static int bind_range(struct placement *placement, const struct sn_event *event,
+		      struct page_range *moved)
+{
+	const struct thread *thread = &placement->threads->all.items[event->thread];
+	struct sn_policy policy = read_policy(placement, event, 2);
+
+	*moved = read_range(event, 0, thread->space);
+	if (policies_set_range(&placement->policies, thread->space, thread->pid, moved->first,
+			       moved->first + moved->count, &policy))
+		return -1;
+	placement->migration = (struct migration){
+		.type = SN_BIND, .space = thread->space, .thread = event->thread, .to = policy.nodes
+	};
+	return event->flags & SN_BIND_MOVES ? 1 : 0;
+}
+
+static int start_migration(struct placement *placement, const struct sn_event *event,
+			   struct page_range *moved)
+{
+	struct migration *migration = &placement->migration;
+	uint64_t owner = sn_arg(event, 0);
+
+	if (owner >= placement->threads->all.count)
+		return 0;
+	*migration = (struct migration){ .type = event->type,
+					 .space = placement->threads->all.items[owner].space };
+	if (event->type == SN_MIGRATE) {
+		*moved = (struct page_range){ migration->space, 0, ALL_PAGES };
+		migration->from = read_nodes(event, 1);
+		migration->to = read_nodes(event, 1 + SN_NODE_WORDS);
+	} else {
+		*moved = read_range(event, 1, migration->space);
+		if (sn_arg(event, 3) < SN_MAX_NODES)
+			sn_nodes_add(&migration->to, (uint32_t)sn_arg(event, 3));
+	}
+	keep_usable(placement, &migration->to);
+	return sn_nodes_count(&migration->to) > 0;
+}
+
+static int observe(struct placement *placement, const struct sn_event *event,
+		   struct page_range *moved)
+{
+	const struct thread *thread = &placement->threads->all.items[event->thread];
+	struct sn_policy policy;
+
+	switch (event->type) {
+	case SN_SPAWN:
+		return policies_inherit(&placement->policies, event->thread,
+					(uint32_t)sn_arg(event, 0));
+	case SN_EXIT:
+		if (event->flags & SN_WHOLE_PROCESS)
+			policies_leave_space(&placement->policies, thread->space, thread->pid);
+		return 0;
+	case SN_SET_POLICY:
+		policy = read_policy(placement, event, 0);
+		return policies_set_thread(&placement->policies, event->thread, &policy);
+	case SN_BIND:
+		return bind_range(placement, event, moved);
+	case SN_MOVE_PAGES:
+	case SN_MIGRATE:
+		return start_migration(placement, event, moved);
+	default:
+		return 0;
+	}
+}
+
+int placement_observe(struct placement *placement, const struct sn_event *event,
+		      struct page_range *moved, struct error *err)
+{
+	int status = event->thread < placement->threads->all.count
+			     ? observe(placement, event, moved)
+			     : 0;
+
+	return status < 0 ? error_no_memory(err) : status;
+}
+
+uint32_t placement_move(struct placement *placement, uint64_t page, uint32_t home, double weight)
+{
+	const struct migration *migration = &placement->migration;
+	uint32_t goal;
+
+	if (migration->type == SN_BIND) {
+		if (sn_nodes_has(&migration->to, home))
+			return home;
+		placement_release(placement, home, weight);
+		return placement_place(placement, migration->space, page, migration->thread,
+				       weight);
+	}
+	goal = migration->type == SN_MIGRATE
+		       ? sn_migration_goal(&migration->from, &migration->to, home)
+		       : sn_nodes_nth(&migration->to, 0);
+	return memories_move(&placement->memories, home, goal, weight * SN_PAGE_BYTES);
+}
+
+int placement_report(const struct placement *placement, struct result *result)
+{
+	if (placement->named_absent_node &&
+	    result_warn(
+		    result,
+		    "the program asked for memory on nodes that this target lacks or that have none; those nodes were left out (record it on this target)"))
+		return -1;
+	return memories_report(&placement->memories, result);
+}

@@ -1,0 +1,60 @@
+/*
+ * Which node's memory holds each page, by Linux's rules: the policy of the page's range, else that
+ * of the thread that touches it first, else the run's. A full node spills to the nearest.
+ *
+ * The caller keeps the page table. Only a sample of pages is ever placed, so each has a weight,
+ * the number of real pages that it stands for, and no choice depends on how many came before it.
+ */
+#pragma once
+
+#include <simnuma/event.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "daemon/replay/os/threads.h"
+#include "daemon/replay/result/result.h"
+
+struct placement;
+
+/* Refuses what placement_new() would: `policy` is first-touch, interleave, bind:N or preferred:N.
+ */
+int placement_check(const char *policy, const struct target *target, struct error *err);
+
+/* Borrows `threads`, which must have its target. */
+struct placement *placement_new(const char *policy, const struct threads *threads,
+				struct error *err);
+void placement_free(struct placement *placement);
+
+/* Chooses the home of a page (address >> SN_PAGE_SHIFT) at its first touch, and charges it. */
+uint32_t placement_place(struct placement *placement, uint32_t space, uint64_t page,
+			 uint32_t thread, double weight);
+
+/* Whether a page that placement_place() has just put there took its turn among all nodes. */
+bool placement_interleaved(const struct placement *placement, uint32_t space, uint64_t page,
+			   uint32_t thread, uint32_t home);
+
+/* Places a page whatever the policies say: on `node`, or the nearest that has room. */
+uint32_t placement_place_at(struct placement *placement, uint32_t node, double weight);
+
+/* Gives back what a page was charged, when it is unmapped or its process ends. */
+void placement_release(struct placement *placement, uint32_t home, double weight);
+
+/* Pages of one address space. */
+struct page_range {
+	uint32_t space;
+	uint64_t first, count;
+};
+
+/*
+ * Sees each event, after threads_observe(). Returns -1 on failure, 0, or 1 if the program asked
+ * to migrate pages: the caller then passes each placed page in `moved` to placement_move(). The
+ * range may be the whole address space.
+ */
+int placement_observe(struct placement *placement, const struct sn_event *event,
+		      struct page_range *moved, struct error *err);
+
+/* The page's home after the migration, charged in place of the old. Often they are the same. */
+uint32_t placement_move(struct placement *placement, uint64_t page, uint32_t home, double weight);
+
+/* Adds warnings about nodes that filled up. Returns 0, or -1 without memory. */
+int placement_report(const struct placement *placement, struct result *result);

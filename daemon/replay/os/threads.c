@@ -1,0 +1,251 @@
+#include "daemon/replay/os/threads.h"
+
+#include <ctype.h>
+#include <simnuma/event_sync.h>
+#include <string.h>
+#include <strings.h>
+
+#include "base/random.h"
+#include "base/util.h"
+
+static int parse_node(const char *text, const char *digits, const struct target *target,
+		      struct place *place, struct error *err)
+{
+	char *end;
+	unsigned long id = strtoul(digits, &end, 10);
+
+	if (!isdigit((unsigned char)*digits) || *end)
+		return error_set(err, "thread placement '%s' needs a node's number, as in node:0",
+				 text);
+	for (uint32_t node = 0; node < target->node_count; node++) {
+		if (target->nodes[node].id != id)
+			continue;
+		if (!target->nodes[node].cores)
+			return error_set(err,
+					 "thread placement '%s': node %lu has no CPUs; "
+					 "choose one that has",
+					 text, id);
+		*place = (struct place){ PLACE_NODE, node };
+		return 0;
+	}
+	return error_set(err,
+			 "thread placement '%s': the target has no node %s; "
+			 "'simnuma target show' lists its nodes",
+			 text, digits);
+}
+
+int place_parse(const char *text, const struct target *target, struct place *place,
+		struct error *err)
+{
+	if (!strncasecmp(text, "node:", 5))
+		return parse_node(text, text + 5, target, place, err);
+	if (!strcasecmp(text, "scatter"))
+		*place = (struct place){ .kind = PLACE_SCATTER };
+	else if (!strcasecmp(text, "compact"))
+		*place = (struct place){ .kind = PLACE_COMPACT };
+	else
+		return error_set(
+			err, "unknown thread placement '%s'; use scatter, compact or node:N", text);
+	return 0;
+}
+
+static uint32_t usable_cores(const struct target_node *node, const uint64_t *mask)
+{
+	uint32_t count = 0;
+
+	if (!mask)
+		return node->cores;
+	for (uint32_t core = 0; core < node->cores; core++)
+		count += cpu_mask_has(mask, node->first_cpu + core);
+	return count;
+}
+
+/* Hands out the CPUs of the mask in turn: node by node if compact, else one of each node a round.
+ */
+static uint32_t node_in_turn(const struct target *target, const uint64_t *mask, uint32_t turn,
+			     bool compact)
+{
+	uint32_t cores[TARGET_MAX_NODES], total = 0;
+
+	for (uint32_t node = 0; node < target->node_count; node++) {
+		cores[node] = usable_cores(&target->nodes[node], mask);
+		total += cores[node];
+	}
+	if (!total)
+		return 0;
+	turn %= total;
+	for (uint32_t round = 0;; round++) {
+		for (uint32_t node = 0; node < target->node_count; node++) {
+			uint32_t share = compact ? cores[node] : cores[node] > round;
+
+			if (turn < share)
+				return node;
+			turn -= share;
+		}
+	}
+}
+
+static uint32_t choose_node(const struct threads *threads, uint32_t number, const uint64_t *mask)
+{
+	const struct target *target = threads->target;
+	struct place place = threads->place;
+
+	if (place.kind == PLACE_NODE && usable_cores(&target->nodes[place.node], mask))
+		return place.node;
+	return node_in_turn(target, mask, number, place.kind == PLACE_COMPACT);
+}
+
+static int admit(struct threads *threads, uint64_t number, struct error *err)
+{
+	size_t known = threads->all.count;
+
+	if (number < known)
+		return 0;
+	if (number >= THREADS_MAX)
+		return error_set(err, "the workload has more than %u threads, which is the limit",
+				 THREADS_MAX);
+	if (array_grow(&threads->all, number + 1))
+		return error_no_memory(err);
+	for (size_t i = known; i <= number; i++) {
+		threads->all.items[i].parent = SN_NO_THREAD;
+		threads->all.items[i].node = choose_node(threads, i, NULL);
+	}
+	return 0;
+}
+
+static int spawn(struct threads *threads, const struct sn_event *event, struct error *err)
+{
+	uint64_t number = sn_arg(event, 0);
+
+	if (admit(threads, number, err))
+		return -1;
+
+	const struct thread *parent = &threads->all.items[event->thread];
+	struct thread *child = &threads->all.items[number];
+
+	if (child->started || child == parent)
+		return 0;
+	child->parent = event->thread;
+	child->pinned = parent->pinned;
+	if (child->pinned)
+		child->node = choose_node(threads, number, child->pinned);
+	memcpy(child->name, parent->name, sizeof(child->name));
+	return 0;
+}
+
+static int start(struct threads *threads, const struct sn_event *event, struct error *err)
+{
+	struct thread *thread = &threads->all.items[event->thread];
+	struct map_entry *entry;
+
+	thread->pid = sn_arg(event, 0);
+	thread->tid = sn_arg(event, 1);
+	thread->space = sn_arg(event, 2);
+	if (!thread->started && sn_arg(event, 3) < event->thread)
+		thread->parent = sn_arg(event, 3);
+	thread->started = true;
+	entry = map_insert(&threads->by_tid, thread->tid);
+	if (!entry)
+		return error_no_memory(err);
+	entry->value = event->thread;
+	return 0;
+}
+
+/* Takes over `mask` and returns the table's copy of it, or NULL without memory. */
+static const uint64_t *intern_mask(struct threads *threads, uint64_t *mask, size_t words)
+{
+	struct map_entry *entry;
+	uint64_t hash = 0;
+
+	for (size_t i = 0; i < words; i++)
+		hash = hash64(hash + mask[i] + 1);
+	entry = map_insert(&threads->masks, hash >> 1);
+	if (entry && !entry->pointer)
+		return entry->pointer = mask;
+	free(mask);
+	return entry ? entry->pointer : NULL;
+}
+
+static int pin(struct threads *threads, const struct sn_event *event, struct error *err)
+{
+	const struct target *target = threads->target;
+	uint32_t number = threads_pinned_by(threads, event), count = 0;
+	size_t words = div_round_up(target->cpu_count, 64);
+	const uint64_t *kept = NULL;
+	uint64_t *mask;
+
+	if (number == SN_NO_THREAD)
+		return 0;
+	mask = calloc(words, sizeof(*mask));
+	if (!mask)
+		return error_no_memory(err);
+	for (uint32_t cpu = 0; cpu < target->cpu_count; cpu++) {
+		uint64_t bit = sn_arg(event, 1 + cpu / 64) & 1ULL << cpu % 64;
+
+		mask[cpu / 64] |= bit;
+		count += bit != 0;
+	}
+	/* A replay's target may lack all the CPUs that were named: the thread is free then. */
+	if (count && count < target->cpu_count) {
+		kept = intern_mask(threads, mask, words);
+		if (!kept)
+			return error_no_memory(err);
+	} else {
+		free(mask);
+	}
+
+	struct thread *thread = &threads->all.items[number];
+
+	thread->pinned = kept;
+	thread->node = choose_node(threads, number, kept);
+	return 0;
+}
+
+int threads_observe(struct threads *threads, const struct sn_event *event, struct error *err)
+{
+	if (event->thread == SN_NO_THREAD)
+		return 0;
+	if (admit(threads, event->thread, err))
+		return -1;
+
+	struct thread *thread = &threads->all.items[event->thread];
+	uint64_t name[2];
+
+	thread->cpu_ns = max(thread->cpu_ns, event->cpu_ns);
+	switch (event->type) {
+	case SN_SPAWN:
+		return spawn(threads, event, err);
+	case SN_START:
+		return start(threads, event, err);
+	case SN_PIN:
+		return pin(threads, event, err);
+	case SN_NAME:
+		name[0] = sn_arg(event, 0);
+		name[1] = sn_arg(event, 1);
+		memcpy(thread->name, name, sizeof(name));
+		return 0;
+	default:
+		return 0;
+	}
+}
+
+uint32_t threads_find(const struct threads *threads, uint64_t tid)
+{
+	const struct map_entry *entry = map_find(&threads->by_tid, (uint32_t)tid);
+
+	return entry ? entry->value : SN_NO_THREAD;
+}
+
+uint32_t threads_pinned_by(const struct threads *threads, const struct sn_event *event)
+{
+	return sn_arg(event, 0) < threads->all.count ? sn_arg(event, 0) : SN_NO_THREAD;
+}
+
+void threads_clear(struct threads *threads)
+{
+	map_for_each(entry, &threads->masks)
+		free(entry->pointer);
+	map_free(&threads->masks);
+	map_free(&threads->by_tid);
+	array_free(&threads->all);
+}

@@ -1,0 +1,233 @@
+#include "daemon/replay/replay.h"
+
+#include <math.h>
+#include <simnuma/event_kernel.h>
+#include <simnuma/event_sync.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "daemon/replay/attribution/causes.h"
+#include "daemon/replay/misses/memory.h"
+#include "daemon/replay/os/placement.h"
+#include "daemon/replay/region.h"
+#include "daemon/replay/time/timeaxis.h"
+#include "explore/study/study.h"
+
+#define EVENTS_PER_PROGRESS 1024
+#define MOST_NOTICES 50
+
+struct replayer {
+	struct result *result;
+	struct threads threads;
+	struct region region;
+	bool met_mark; /* unforeseen, so what has been counted is void */
+	struct attribution *attribution;
+	struct memory *memory;
+	struct timeaxis *axis;
+	struct stall *stall;
+	struct study *study; /* NULL unless models are asked for */
+	uint64_t first_ns, last_ns;
+};
+
+int replay_check(const struct target *target, const struct replay_options *options,
+		 struct error *err)
+{
+	struct place place;
+
+	return place_parse(options->place, target, &place, err)
+		       ?: placement_check(options->policy, target, err);
+}
+
+/* The result outlives the recording, so it takes the constant that equals the header's word. */
+static const char *constant_for(const char *word)
+{
+	static const char *const constants[] = { "faults", "exact", "none", "bpf", "kmod", NULL };
+
+	for (const char *const *constant = constants; *constant; constant++)
+		if (!strcmp(*constant, word))
+			return *constant;
+	return "unknown";
+}
+
+static int describe_run(struct result *result, const struct recording_header *header,
+			const struct target *target, const struct replay_options *options)
+{
+	*result = (struct result){ .target = target,
+				   .command = strdup(header->command),
+				   .seed = options->seed,
+				   .exit_status = -1,
+				   .capture = { .mode = constant_for(header->capture),
+						.probes = constant_for(header->probes) },
+				   .host.queued_s = strcmp(header->probes, "none") != 0 ? 0 : NAN,
+				   .remote_measured_ns = NAN,
+				   .remote_analytic_ns = NAN };
+	snprintf(result->policy, sizeof(result->policy), "%s", options->policy);
+	snprintf(result->place, sizeof(result->place), "%s", options->place);
+	return result->command ? 0 : -1;
+}
+
+static void count_host(struct result *result, const struct sn_event *event)
+{
+	if (event->type == SN_SWITCHES) {
+		result->host.sleeps += sn_arg(event, 0);
+		result->host.preemptions += sn_arg(event, 1);
+		result->host.queued_s += (double)sn_arg(event, 2) / 1e9;
+	} else if (event->type == SN_IO && event->flags & SN_WRITE) {
+		result->host.written_bytes += sn_arg(event, 0);
+	} else if (event->type == SN_IO) {
+		result->host.read_bytes += sn_arg(event, 0);
+	}
+}
+
+static int observe_run(struct replayer *replayer, const struct sn_event *event)
+{
+	struct result *result = replayer->result;
+
+	count_host(result, event);
+	if (event->type == SN_START && !replayer->first_ns)
+		replayer->first_ns = event->host_ns;
+	if (event->host_ns > replayer->last_ns)
+		replayer->last_ns = event->host_ns;
+	if (event->type == SN_END) {
+		result->capture.faults = sn_arg(event, 0);
+		result->capture.lost_events = sn_arg(event, 1);
+		result->exit_status = (int)(sn_arg(event, 2) & 255);
+	} else if (event->type == SN_NOTICE && result->warnings.count < MOST_NOTICES) {
+		return result_warn(result, "%.*s", (int)(event->words * sizeof(uint64_t)),
+				   (const char *)event->arg);
+	}
+	return 0;
+}
+
+static int observe_memory(struct replayer *replayer, const struct sn_event *event,
+			  struct error *err)
+{
+	event = attribution_observe(replayer->attribution, event);
+	return event ? memory_observe(replayer->memory, event, err) : error_no_memory(err);
+}
+
+static int observe_threads(struct replayer *replayer, const struct sn_event **event,
+			   struct error *err)
+{
+	struct threads *threads = &replayer->threads;
+	uint32_t thread = (*event)->thread;
+
+	replayer->met_mark = (*event)->type == SN_REGION_BEGIN && !replayer->region.marked;
+	if (replayer->met_mark || region_observe(&replayer->region, threads, event, err) ||
+	    threads_observe(threads, *event, err))
+		return -1;
+	if (thread != SN_NO_THREAD)
+		threads->all.items[thread].skipped_ns =
+			region_skipped_ns(&replayer->region, thread);
+	return 0;
+}
+
+static int read_events(struct replayer *replayer, struct recording *recording,
+		       const struct replay_options *options, struct error *err)
+{
+	const struct sn_event *event;
+	int more;
+
+	for (uint64_t count = 1; (more = recording_next(recording, &event, err)) > 0; count++) {
+		if (observe_run(replayer, event))
+			return error_no_memory(err);
+		if (observe_threads(replayer, &event, err) ||
+		    observe_memory(replayer, event, err) ||
+		    study_observe(replayer->study, event, err) ||
+		    timeaxis_observe(replayer->axis, event, err))
+			return -1;
+		if (options->progress && !(count % EVENTS_PER_PROGRESS))
+			options->progress(recording_progress(recording));
+	}
+	return more;
+}
+
+static int warn_of_gaps(struct result *result)
+{
+	if (result->exit_status < 0 &&
+	    result_warn(
+		    result,
+		    "the recording ends before the workload did; this is the run up to its last whole block"))
+		return -1;
+	return result->capture.lost_events
+		       ? result_warn(result,
+				     "%lu events were lost, so counts and times are too low",
+				     result->capture.lost_events)
+		       : 0;
+}
+
+static int run(struct replayer *replayer, struct recording *recording,
+	       const struct replay_options *options, struct error *err)
+{
+	struct result *result = replayer->result;
+	const struct demand *demand;
+
+	if (options->models && !(replayer->study = study_new(&replayer->threads, err)))
+		return -1;
+	replayer->attribution =
+		attribution_new(&replayer->threads, options->survey, options->remedy);
+	if (!replayer->attribution)
+		return error_no_memory(err);
+	replayer->memory = memory_new(&replayer->threads, replayer->attribution, options->policy,
+				      !strcmp(result->capture.mode, "exact"), result, err);
+	replayer->axis = replayer->memory ? timeaxis_new(&replayer->threads, err) : NULL;
+	if (!replayer->axis || read_events(replayer, recording, options, err))
+		return -1;
+	result->host_s = (double)(replayer->last_ns - replayer->first_ns) / 1e9;
+	if (warn_of_gaps(result) || region_report(&replayer->region, result))
+		return error_no_memory(err);
+	demand = memory_finish(replayer->memory, err);
+	if (demand)
+		replayer->stall =
+			stall_new(result->target, demand, options->seed, options->jobs, err);
+	study_watch(replayer->study, replayer->stall);
+	if (!replayer->stall || timeaxis_run(replayer->axis, replayer->stall, result, err))
+		return -1;
+	if (stall_report(replayer->stall, result, err) ||
+	    study_report(replayer->study, result, err) ||
+	    attribution_report(replayer->attribution, result, err))
+		return -1;
+	return causes_find(result) ? error_no_memory(err) : 0;
+}
+
+/* Sets *marked if it fails because the program turns out to mark a region of interest. */
+static int attempt(struct recording *recording, const struct target *target,
+		   const struct replay_options *options, bool *marked, struct result *result,
+		   struct error *err)
+{
+	struct replayer replayer = { .result = result,
+				     .threads.target = target,
+				     .region.marked = *marked };
+	int status;
+
+	if (describe_run(result, recording_header(recording), target, options))
+		return error_no_memory(err);
+	status = place_parse(options->place, target, &replayer.threads.place, err)
+			 ?: run(&replayer, recording, options, err);
+	study_free(replayer.study);
+	stall_free(replayer.stall);
+	timeaxis_free(replayer.axis);
+	memory_free(replayer.memory);
+	attribution_free(replayer.attribution);
+	threads_clear(&replayer.threads);
+	region_clear(&replayer.region);
+	*marked = replayer.met_mark;
+	return status;
+}
+
+int replay(struct recording *recording, const struct target *target,
+	   const struct replay_options *options, struct result *result, struct error *err)
+{
+	bool marked = false;
+	int status = attempt(recording, target, options, &marked, result, err);
+
+	if (!marked)
+		return status;
+	result_clear(result);
+	recording = recording_reopen(recording, err);
+	if (!recording)
+		return error_prefix(err, "a run with a region of interest is read twice");
+	status = attempt(recording, target, options, &marked, result, err);
+	recording_close(recording);
+	return status;
+}

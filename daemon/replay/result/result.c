@@ -1,0 +1,65 @@
+#include "daemon/replay/result/result.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+static bool has_warning(const struct result *result, const char *text)
+{
+	array_for_each(warning, &result->warnings)
+		if (!strcmp(*warning, text))
+			return true;
+	return false;
+}
+
+#include "daemon/replay/result/comparison.h"
+
+int result_warn(struct result *result, const char *format, ...)
+{
+	char *text, **slot;
+	va_list args;
+	int length;
+
+	va_start(args, format);
+	length = vasprintf(&text, format, args);
+	va_end(args);
+	if (length < 0)
+		return -1;
+	if (has_warning(result, text)) {
+		free(text);
+		return 0;
+	}
+	slot = array_push(&result->warnings);
+	if (!slot) {
+		free(text);
+		return -1;
+	}
+	*slot = text;
+	return 0;
+}
+
+const char *result_less_exact(const struct result *result)
+{
+	if (!result->capture.probes || strcmp(result->capture.probes, "none") != 0)
+		return NULL;
+	return LESS_EXACT_WITHOUT_PROBES;
+}
+
+void result_clear(struct result *result)
+{
+	array_for_each(warning, &result->warnings)
+		free(*warning);
+	array_for_each(thread, &result->threads)
+		array_free(&thread->timeline.spans);
+	array_free(&result->warnings);
+	array_free(&result->shared_lines);
+	array_free(&result->remote_latencies);
+	array_free(&result->latency_windows);
+	result_details_clear(&result->details);
+	array_free(&result->resources);
+	array_free(&result->threads);
+	comparison_free(result->comparison);
+	free(result->accesses.matrix);
+	free(result->command);
+	*result = (struct result){ 0 };
+}

@@ -1,0 +1,205 @@
+/*
+ * The target's scheduler. A thread takes an idle core of its own node, or else any idle core that
+ * it may use. Without one it queues, and running threads give way at the end of their time slices.
+ */
+#include "base/util.h"
+#include "daemon/replay/time/player.h"
+
+#define NO_CPU UINT32_MAX
+/* A slice is at least this share of the work up to the next step, so that absurd lengths end too.
+ */
+#define SLICES_MAX 1024
+
+static void book(struct time_parts *parts, const struct actor *actor, double seconds)
+{
+	switch (actor->state) {
+	case ACTOR_RUNNING:
+		parts->inst_s += seconds / actor->stretch;
+		parts->rmem_s += seconds - seconds / actor->stretch;
+		break;
+	case ACTOR_READY:
+		parts->ready_s += seconds;
+		break;
+	case ACTOR_IN_IO:
+		parts->io_s += seconds;
+		break;
+	default:
+		parts->sync_s += seconds;
+	}
+}
+
+void actor_settle(struct player *player, struct actor *actor)
+{
+	double elapsed_ns = player->now_ns - actor->since_ns;
+
+	if (elapsed_ns <= 0)
+		return;
+	actor->since_ns = player->now_ns;
+	book(&actor->path, actor, elapsed_ns * 1e-9);
+	if (actor->state != ACTOR_UNBORN) {
+		struct time_parts span = { 0 };
+
+		book(&actor->parts, actor, elapsed_ns * 1e-9);
+		book(&span, actor, elapsed_ns * 1e-9);
+		if (timeline_append(&actor->timeline, &span, player->actor_count))
+			player_out_of_memory(player);
+	}
+	if (actor->state == ACTOR_RUNNING)
+		actor->cpu_ns += elapsed_ns / actor->stretch;
+}
+
+void actor_run_on(struct player *player, struct actor *actor)
+{
+	double left_ns = min((double)actor->step.cpu_ns, actor->until_cpu_ns) - actor->cpu_ns;
+	double at_ns = player->now_ns + max(left_ns, 0.0) * actor->stretch;
+
+	timer_set(player, actor, min(at_ns, max(actor->slice_end_ns, player->now_ns)));
+}
+
+static bool is_confined(const struct player *player, const struct actor *actor)
+{
+	struct place place = player->axis->threads->place;
+
+	return place.kind == PLACE_NODE && place.node == actor->node;
+}
+
+static bool may_use(const struct player *player, const struct actor *actor, uint32_t cpu)
+{
+	return cpu_mask_has(actor->pinned, cpu) &&
+	       (!is_confined(player, actor) || player->node_of_cpu[cpu] == actor->node);
+}
+
+static uint32_t idle_cpu_of(const struct player *player, const struct actor *actor, uint32_t node)
+{
+	const struct target_node *cpus = &player->target->nodes[node];
+
+	for (uint32_t core = 0; player->idle_on_node[node] && core < cpus->cores; core++) {
+		uint32_t cpu = cpus->first_cpu + core;
+
+		if (!player->on_cpu[cpu] && may_use(player, actor, cpu))
+			return cpu;
+	}
+	return NO_CPU;
+}
+
+static uint32_t idle_cpu(const struct player *player, const struct actor *actor)
+{
+	uint32_t nodes = player->target->node_count, cpu = NO_CPU;
+
+	if (player->running_count == player->target->cpu_count)
+		return NO_CPU;
+	for (uint32_t i = 0; i < nodes && cpu == NO_CPU; i++)
+		cpu = idle_cpu_of(player, actor, (actor->node + i) % nodes);
+	return cpu;
+}
+
+static void seat(struct player *player, struct actor *actor, uint32_t cpu)
+{
+	actor->cpu = cpu;
+	player->on_cpu[cpu] = actor;
+	player->idle_on_node[player->node_of_cpu[cpu]]--;
+}
+
+static void vacate(struct player *player, uint32_t cpu)
+{
+	player->on_cpu[cpu] = NULL;
+	player->idle_on_node[player->node_of_cpu[cpu]]++;
+}
+
+/* Frees a core for a pinned actor by moving its occupant to an idle one. */
+static uint32_t make_room(struct player *player, const struct actor *actor)
+{
+	if (!actor->pinned || player->running_count == player->target->cpu_count)
+		return NO_CPU;
+	for (uint32_t cpu = 0; cpu < player->target->cpu_count; cpu++) {
+		struct actor *occupant = player->on_cpu[cpu];
+		uint32_t other;
+
+		if (!may_use(player, actor, cpu) || !occupant || occupant->pinned == actor->pinned)
+			continue;
+		other = idle_cpu(player, occupant);
+		if (other != NO_CPU) {
+			vacate(player, cpu);
+			seat(player, occupant, other);
+			return cpu;
+		}
+	}
+	return NO_CPU;
+}
+
+static void start_slice(const struct player *player, struct actor *actor)
+{
+	double slice_ns = max(player->target->time_slice_ps / 1e3, 1e3);
+	double left_ns = (actor->step.cpu_ns - actor->cpu_ns) * actor->stretch;
+
+	slice_ns = max(slice_ns, max(left_ns / SLICES_MAX, player->now_ns * CLOCK_PRECISION));
+	actor->slice_end_ns = player->now_ns + slice_ns;
+}
+
+static void dispatch(struct player *player, struct actor *actor, uint32_t cpu)
+{
+	actor_settle(player, actor);
+	seat(player, actor, cpu);
+	actor->state = ACTOR_RUNNING;
+	actor->running_index = player->running_count;
+	player->running[player->running_count++] = actor;
+	player->load_changed = true;
+	start_slice(player, actor);
+	actor_run_on(player, actor);
+}
+
+void make_ready(struct player *player, struct actor *actor)
+{
+	uint32_t cpu = idle_cpu(player, actor);
+
+	if (cpu == NO_CPU)
+		cpu = make_room(player, actor);
+	if (cpu != NO_CPU) {
+		dispatch(player, actor, cpu);
+		return;
+	}
+	actor_settle(player, actor);
+	timer_cancel(player, actor);
+	actor->state = ACTOR_READY;
+	queue_append(&player->ready, actor);
+}
+
+/* The link in the ready queue to the first actor that may use the CPU. */
+static bool find_successor(const struct player *player, uint32_t cpu, struct actor **before)
+{
+	*before = NULL;
+	for (struct actor *actor = player->ready.first; actor; actor = actor->next) {
+		if (may_use(player, actor, cpu))
+			return true;
+		*before = actor;
+	}
+	return false;
+}
+
+void leave_core(struct player *player, struct actor *actor, enum actor_state state)
+{
+	struct actor *moved = player->running[--player->running_count], *before;
+
+	actor_settle(player, actor);
+	timer_cancel(player, actor);
+	actor->state = state;
+	player->running[actor->running_index] = moved;
+	moved->running_index = actor->running_index;
+	player->load_changed = true;
+	vacate(player, actor->cpu);
+	if (find_successor(player, actor->cpu, &before))
+		dispatch(player, queue_take(&player->ready, before), actor->cpu);
+}
+
+bool share_core(struct player *player, struct actor *actor)
+{
+	struct actor *before;
+
+	if (!find_successor(player, actor->cpu, &before)) {
+		start_slice(player, actor);
+		return false;
+	}
+	leave_core(player, actor, ACTOR_READY);
+	make_ready(player, actor);
+	return true;
+}

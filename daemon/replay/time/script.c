@@ -1,0 +1,186 @@
+#include "daemon/replay/time/script.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#define BLOCK_STEPS 512
+
+/* In the file each block follows such a header. `next` comes first: it is written again later. */
+struct block_header {
+	uint64_t next;
+	uint64_t count;
+};
+
+static const char *spill_directory(void)
+{
+	const char *chosen = getenv("TMPDIR");
+
+	if (chosen && *chosen)
+		return chosen;
+	/* /tmp is often memory. */
+	return access("/var/tmp", W_OK) ? "/tmp" : "/var/tmp";
+}
+
+static int spill_failed(struct error *err)
+{
+	return error_errno(err, "cannot keep the time axis in %s (set TMPDIR to another directory)",
+			   spill_directory());
+}
+
+static int spill_open(struct spill *spill, struct error *err)
+{
+	char path[PATH_MAX];
+
+	snprintf(path, sizeof(path), "%s/simnuma-XXXXXX", spill_directory());
+	spill->fd = mkostemp(path, O_CLOEXEC);
+	if (spill->fd < 0)
+		return spill_failed(err);
+	unlink(path);
+	spill->bytes = sizeof(struct block_header); /* no block lies at 0 */
+	return 0;
+}
+
+static int spill_write(const struct spill *spill, const void *data, size_t bytes, uint64_t offset,
+		       struct error *err)
+{
+	for (size_t done = 0; done < bytes;) {
+		ssize_t wrote =
+			pwrite(spill->fd, (const char *)data + done, bytes - done, offset + done);
+
+		if (wrote < 0 && errno != EINTR)
+			return spill_failed(err);
+		done += wrote > 0 ? wrote : 0;
+	}
+	return 0;
+}
+
+static int spill_read(const struct spill *spill, void *data, size_t bytes, uint64_t offset,
+		      struct error *err)
+{
+	errno = EIO;
+	return pread(spill->fd, data, bytes, offset) == (ssize_t)bytes ? 0 : spill_failed(err);
+}
+
+void spill_close(struct spill *spill)
+{
+	if (spill->bytes)
+		close(spill->fd);
+	spill->bytes = 0;
+}
+
+static uint64_t steps_in_file(const struct script *script)
+{
+	return script->steps - script->tail.count;
+}
+
+static int write_block(struct script *script, struct spill *spill, struct error *err)
+{
+	struct block_header header = { .count = script->tail.count };
+	size_t bytes = header.count * sizeof(struct step);
+
+	if (!spill->bytes && spill_open(spill, err))
+		return -1;
+
+	uint64_t block = spill->bytes, body = block + sizeof(header);
+
+	if (spill_write(spill, &header, sizeof(header), block, err) ||
+	    spill_write(spill, script->tail.items, bytes, body, err))
+		return -1;
+	if (!script->first_block)
+		script->first_block = block;
+	else if (spill_write(spill, &block, sizeof(block), script->last_block, err))
+		return -1;
+	if (script->expect_number >= steps_in_file(script))
+		script->expect_offset = body + (script->expect_number - steps_in_file(script)) *
+						       sizeof(struct step);
+	script->last_block = block;
+	script->tail.count = 0;
+	spill->bytes = body + bytes;
+	return 0;
+}
+
+int script_flush(struct script *script, struct spill *spill, struct error *err)
+{
+	if (script->tail.count && write_block(script, spill, err))
+		return -1;
+	array_free(&script->tail);
+	return 0;
+}
+
+int script_append(struct script *script, struct spill *spill, struct step step, struct error *err)
+{
+	struct step *slot;
+
+	if (script->tail.count == BLOCK_STEPS && write_block(script, spill, err))
+		return -1;
+	slot = array_push(&script->tail);
+	if (!slot)
+		return error_no_memory(err);
+	*slot = step;
+	if (step.kind == STEP_EXPECT)
+		script->expect_number = script->steps;
+	script->steps++;
+	return 0;
+}
+
+int script_expect(struct script *script, struct spill *spill, struct point point, struct error *err)
+{
+	bool in_file = script->expect_number < steps_in_file(script);
+	struct step copy, *step = &copy;
+
+	if (!in_file)
+		step = &script->tail.items[script->expect_number - steps_in_file(script)];
+	else if (spill_read(spill, step, sizeof(*step), script->expect_offset, err))
+		return -1;
+	step->object = point.thread;
+	step->amount = point.steps;
+	return in_file ? spill_write(spill, step, sizeof(*step), script->expect_offset, err) : 0;
+}
+
+void script_free(struct script *script)
+{
+	array_free(&script->tail);
+}
+
+void script_open(struct script_reader *reader, const struct script *script)
+{
+	*reader = (struct script_reader){ .script = script, .next_block = script->first_block };
+}
+
+static int read_block(struct script_reader *reader, const struct spill *spill, struct error *err)
+{
+	struct block_header header;
+
+	if (spill_read(spill, &header, sizeof(header), reader->next_block, err))
+		return -1;
+	if (array_grow(&reader->block, header.count))
+		return error_no_memory(err);
+	if (spill_read(spill, reader->block.items, header.count * sizeof(struct step),
+		       reader->next_block + sizeof(header), err))
+		return -1;
+	reader->next_block = header.next;
+	reader->next = reader->block.items;
+	reader->end = reader->next + header.count;
+	return 0;
+}
+
+int script_read(struct script_reader *reader, const struct spill *spill, struct step *step,
+		struct error *err)
+{
+	if (reader->next == reader->end && !reader->next_block) {
+		reader->next = reader->script->tail.items;
+		reader->end = reader->next + reader->script->tail.count;
+	} else if (reader->next == reader->end && read_block(reader, spill, err)) {
+		return -1;
+	}
+	*step = *reader->next++;
+	return 0;
+}
+
+void script_close(struct script_reader *reader)
+{
+	array_free(&reader->block);
+}
