@@ -247,3 +247,11 @@ void nearest_offer(struct nearest *nearest, const char *candidate)
 		nearest->distance = distance;
 	}
 }
+
+bool starts_with_any(const char *text, const char *const *starts)
+{
+	for (; *starts; starts++)
+		if (!strncmp(text, *starts, strlen(*starts)))
+			return true;
+	return false;
+}

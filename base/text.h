@@ -1,6 +1,7 @@
 /* Users' text: read as people save it, matched forgivingly, and made safe to show. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdio.h>
 
@@ -30,6 +31,9 @@ char *text_shell_words(char *const *words);
 
 /* Closes a stream of open_memstream(). Returns its text, or NULL if memory ran out. */
 char *text_close(FILE *out, char **text);
+
+/* NULL ends `starts`. */
+bool starts_with_any(const char *text, const char *const *starts);
 
 /* Finds what a mistyped word meant: set `word`, offer each candidate, and read `best`. */
 struct nearest {

@@ -7,7 +7,6 @@
 #include <strings.h>
 
 #include "base/util.h"
-#include "daemon/replay/os/memory.h"
 
 static const struct {
 	const char *name;
@@ -19,6 +18,13 @@ static const struct {
 	{ "bind", SN_POLICY_BIND, true },
 	{ "preferred", SN_POLICY_PREFERRED, true },
 };
+
+void nodes_with_memory(const struct target *target, struct sn_nodes *nodes)
+{
+	for (uint32_t node = 0; node < target->node_count; node++)
+		if (target->nodes[node].memory.size_bytes)
+			sn_nodes_add(nodes, node);
+}
 
 static int parse_node(const char *text, const char *number, const struct target *target,
 		      struct sn_nodes *nodes, struct error *err)

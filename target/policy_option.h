@@ -5,6 +5,9 @@
 
 #include "target/target.h"
 
+/* Adds them to `nodes`. */
+void nodes_with_memory(const struct target *target, struct sn_nodes *nodes);
+
 /* NULL stands for first-touch. */
 int policy_parse(const char *text, const struct target *target, struct sn_policy *policy,
 		 struct error *err);

@@ -2,8 +2,10 @@
 
 #include <search.h>
 #include <simnuma/event_memory.h>
+#include <string.h>
 
-#include "daemon/replay/os/threads.h"
+#include "base/text.h"
+#include "daemon/recording/recording.h"
 
 /* Both are trees of extents that do not overlap. */
 struct layout_space {
@@ -234,4 +236,14 @@ void layout_clear(struct layout *layout)
 	array_for_each(thread, &layout->threads)
 		enter(thread, NULL);
 	array_free(&layout->threads);
+}
+
+bool is_system_library(const char *path)
+{
+	static const char *const libraries[] = { "libc.",	"libc-",     "ld-",
+						 "libpthread",	"libstdc++", "libc++",
+						 "libgomp",	"libomp",    "libnuma",
+						 "libgfortran", NULL };
+
+	return starts_with_any(basename(path), libraries);
 }

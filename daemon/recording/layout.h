@@ -64,3 +64,6 @@ const struct extent *layout_allocation(const struct layout *layout, uint32_t thr
 				       uint64_t bytes);
 
 void layout_clear(struct layout *layout);
+
+/* The C library and the run-time libraries of compilers. */
+bool is_system_library(const char *path);

@@ -6,6 +6,8 @@
 
 #include "base/error.h"
 
+#define THREADS_MAX (1U << 20)
+
 /* What was known before the workload started. No string is NULL. */
 struct recording_header {
 	const char *command; /* quoted as for a shell */

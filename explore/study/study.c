@@ -171,14 +171,3 @@ int study_report(struct study *study, struct result *result, struct error *err)
 	qsort(study->moments, study->moment_count, sizeof(*study->moments), by_demand);
 	return compare_moment(study, &study->moments[study->moment_count / 2], result, err);
 }
-
-void comparison_free(struct comparison *comparison)
-{
-	if (!comparison)
-		return;
-	free(comparison->network.yaml);
-	free(comparison->ilp.yaml);
-	array_free(&comparison->pairs);
-	array_free(&comparison->resources);
-	free(comparison);
-}

@@ -8,8 +8,6 @@
 #include "base/util.h"
 #include "daemon/record/symbols/annotations.h"
 #include "daemon/record/symbols/unwind.h"
-#include "daemon/replay/attribution/names.h"
-#include "daemon/replay/os/threads.h"
 
 #define MOST_VARIABLES 4096
 /* A line that is fought over is seldom glimpsed and costs much. */

@@ -5,7 +5,6 @@
 #include "base/util.h"
 #include "daemon/record/symbols/annotations.h"
 #include "daemon/record/symbols/source.h"
-#include "daemon/replay/attribution/names.h"
 
 #define MOST_LOCATIONS 20000
 /* These many get a source line however long that takes; the rest, while there is time. */

@@ -6,8 +6,8 @@
 
 #include "base/util.h"
 #include "daemon/record/view/files.h"
-#include "daemon/replay/os/memory.h"
-#include "daemon/replay/os/threads.h"
+#include "netsim/nearest.h"
+#include "target/place_option.h"
 #include "target/policy_option.h"
 
 _Static_assert(SN_MAX_NODES == TARGET_MAX_NODES, "nodes");
@@ -33,22 +33,22 @@ static int read_options(struct sn_view *shared, const struct target *target, con
 
 static int describe_nodes(struct sn_view *shared, const struct target *target, struct error *err)
 {
-	struct target_memories memories;
-	int status = memories_init(&memories, target, err);
+	struct routes *routes = routes_new(target, err);
 
-	for (uint32_t i = 0; i < target->node_count && !status; i++) {
+	if (!routes)
+		return -1;
+	for (uint32_t i = 0; i < target->node_count; i++) {
 		const struct target_node *node = &target->nodes[i];
 
 		shared->nodes[i] = (struct sn_view_node){ node->id, node->first_cpu, node->cores,
 							  node->cache_ways, node->cache_bytes };
 		shared->node_ids = max(shared->node_ids, node->id + 1);
-		memcpy(&shared->nearest[i * target->node_count], memories.nodes[i].nearest,
-		       memories.count * sizeof(*shared->nearest));
+		nearest_memories(target, routes, i, &shared->nearest[i * target->node_count]);
 	}
 	shared->node_count = target->node_count;
-	shared->with_memory = memories.with_memory;
-	memories_clear(&memories);
-	return status;
+	nodes_with_memory(target, &shared->with_memory);
+	routes_free(routes);
+	return 0;
 }
 
 static int check_limits(const struct target *target, size_t shared_bytes, struct error *err)

@@ -4,7 +4,7 @@
 #include "base/random.h"
 #include "base/util.h"
 #include "daemon/replay/attribution/ledger.h"
-#include "daemon/replay/misses/tally.h"
+#include "daemon/replay/result/miss.h"
 
 #define FIRST_PERIOD_NS 1000000
 /* A local access stalls only in queues. Beside remote ones it gets this much of their blame. */

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "base/util.h"
 
 static int add_file(struct names *names, const struct sn_event *event)
@@ -113,24 +114,6 @@ const struct variable *names_variable(const struct names *names, location_t line
 		}
 	}
 	return best;
-}
-
-static bool starts_with_any(const char *text, const char *const *starts)
-{
-	for (; *starts; starts++)
-		if (!strncmp(text, *starts, strlen(*starts)))
-			return true;
-	return false;
-}
-
-bool is_system_library(const char *path)
-{
-	static const char *const libraries[] = { "libc.",	"libc-",     "ld-",
-						 "libpthread",	"libstdc++", "libc++",
-						 "libgomp",	"libomp",    "libnuma",
-						 "libgfortran", NULL };
-
-	return starts_with_any(basename(path), libraries);
 }
 
 static bool is_system_source(const struct named_source *source)

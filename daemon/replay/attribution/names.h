@@ -43,6 +43,3 @@ int names_source(const struct names *names, location_t location, struct result_s
 /* The first two calls that are the program's own: neither a run-time library's nor a wrapper's. */
 int names_allocation(const struct names *names, const location_t *calls, size_t count,
 		     struct result_source *allocated, struct result_source *caller);
-
-/* The C library and the run-time libraries of compilers. */
-bool is_system_library(const char *path);

@@ -5,23 +5,8 @@
 #include "daemon/replay/attribution/attribution.h"
 #include "daemon/replay/misses/demand.h"
 #include "daemon/replay/os/threads.h"
+#include "daemon/replay/result/miss.h"
 #include "daemon/replay/result/result.h"
-
-enum miss_cause {
-	MISS_COLD,
-	MISS_CAPACITY,
-	MISS_COHERENCE
-};
-
-struct miss {
-	uint32_t thread;
-	struct transaction transaction;
-	enum miss_cause cause;
-	double weight;
-	bool prefetched;
-	uint32_t parallelism;
-	uint64_t address, code; /* of the line and of the instruction, in the thread's space */
-};
 
 struct open_segment;
 

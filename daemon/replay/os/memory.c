@@ -4,45 +4,10 @@
 #include <stdlib.h>
 
 #include "base/util.h"
-#include "netsim/routes.h"
+#include "netsim/nearest.h"
 
 #define MIB (1024.0 * 1024.0)
 #define NODES_WARNED_OF 3
-
-static int compare_words(const void *a, const void *b)
-{
-	uint64_t left = *(const uint64_t *)a, right = *(const uint64_t *)b;
-
-	return (left > right) - (left < right);
-}
-
-/* As in Linux, the node itself leads, and among equals those that follow it by number. */
-static void sort_by_distance(const struct target *target, const struct routes *routes,
-			     uint32_t from, uint16_t *nearest)
-{
-	uint64_t keys[TARGET_MAX_NODES];
-	uint32_t count = 0;
-
-	for (uint32_t step = 0; step < target->node_count; step++) {
-		uint32_t node = (from + step) % target->node_count;
-
-		if (target->nodes[node].memory.size_bytes)
-			keys[count++] = step ? routes_idle_latency_ps(routes, from, node) *
-								TARGET_MAX_NODES +
-							step
-					     : 0;
-	}
-	qsort(keys, count, sizeof(*keys), compare_words);
-	for (uint32_t i = 0; i < count; i++)
-		nearest[i] = (uint16_t)((from + keys[i] % TARGET_MAX_NODES) % target->node_count);
-}
-
-void nodes_with_memory(const struct target *target, struct sn_nodes *nodes)
-{
-	for (uint32_t node = 0; node < target->node_count; node++)
-		if (target->nodes[node].memory.size_bytes)
-			sn_nodes_add(nodes, node);
-}
 
 int memories_init(struct target_memories *memories, const struct target *target, struct error *err)
 {
@@ -63,7 +28,7 @@ int memories_init(struct target_memories *memories, const struct target *target,
 	for (uint32_t node = 0; node < target->node_count; node++) {
 		uint16_t *nearest = memories->nearest + (size_t)node * memories->count;
 
-		sort_by_distance(target, routes, node, nearest);
+		nearest_memories(target, routes, node, nearest);
 		memories->nodes[node].nearest = nearest;
 	}
 	routes_free(routes);

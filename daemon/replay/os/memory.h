@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "daemon/replay/result/result.h"
+#include "target/policy_option.h"
 
 struct node_memory {
 	double used_bytes;
@@ -23,9 +24,6 @@ struct target_memories {
 	uint16_t *nearest;
 	bool exhausted;
 };
-
-/* Adds them to `nodes`. */
-void nodes_with_memory(const struct target *target, struct sn_nodes *nodes);
 
 int memories_init(struct target_memories *memories, const struct target *target, struct error *err);
 void memories_clear(struct target_memories *memories);

@@ -7,21 +7,8 @@
 
 #include "base/array.h"
 #include "base/map.h"
-#include "target/target.h"
-
-#define THREADS_MAX (1U << 20)
-
-enum place_kind {
-	PLACE_SCATTER,
-	PLACE_COMPACT,
-	PLACE_NODE
-};
-
-/* Where unpinned threads go, in order of creation. PLACE_NODE also keeps them there. */
-struct place {
-	enum place_kind kind;
-	uint32_t node;
-};
+#include "daemon/recording/recording.h"
+#include "target/place_option.h"
 
 struct thread {
 	bool started;
@@ -44,10 +31,6 @@ struct threads {
 	struct map masks; /* each distinct affinity mask, by its hash */
 	bool outside; /* the latest event lies outside the region of interest: count nothing */
 };
-
-/* Reads "scatter", "compact" or "node:N". */
-int place_parse(const char *text, const struct target *target, struct place *place,
-		struct error *err);
 
 /* Sees each event before any other part of the replay. Afterwards its thread is in `all`. */
 int threads_observe(struct threads *threads, const struct sn_event *event, struct error *err);
