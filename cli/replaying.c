@@ -5,6 +5,7 @@
 #include "base/util.h"
 #include "cli/progress.h"
 #include "explore/advice/advice.h"
+#include "explore/study/study.h"
 #include "report/model_comparison.h"
 #include "report/report.h"
 
@@ -75,8 +76,8 @@ int replaying_resolve(struct replaying *replaying, const struct recording_header
 		options->place = stored->place;
 	options->seed = stored->seed;
 	options->progress = progress_update;
-	options->models =
-		replaying->outputs[OUTPUT_MODEL].path || replaying->outputs[OUTPUT_ILP_MODEL].path;
+	if (replaying->outputs[OUTPUT_MODEL].path || replaying->outputs[OUTPUT_ILP_MODEL].path)
+		options->observer = &study_observer;
 	if (option_number("--seed", replaying->seed, 0, INT64_MAX, &options->seed, err) ||
 	    option_jobs(replaying->jobs, &options->jobs, err))
 		return -1;

@@ -11,7 +11,6 @@
 #include "daemon/replay/os/placement.h"
 #include "daemon/replay/region.h"
 #include "daemon/replay/time/timeaxis.h"
-#include "explore/study/study.h"
 
 #define EVENTS_PER_PROGRESS 1024
 #define MOST_NOTICES 50
@@ -25,7 +24,8 @@ struct replayer {
 	struct memory *memory;
 	struct timeaxis *axis;
 	struct stall *stall;
-	struct study *study; /* NULL unless models are asked for */
+	const struct replay_observer *observer;
+	void *observed; /* its state, or NULL */
 	uint64_t first_ns, last_ns;
 };
 
@@ -133,7 +133,8 @@ static int read_events(struct replayer *replayer, struct recording *recording,
 			return error_no_memory(err);
 		if (observe_threads(replayer, &event, err) ||
 		    observe_memory(replayer, event, err) ||
-		    study_observe(replayer->study, event, err) ||
+		    (replayer->observed &&
+		     replayer->observer->observe(replayer->observed, event, err)) ||
 		    timeaxis_observe(replayer->axis, event, err))
 			return -1;
 		if (options->progress && !(count % EVENTS_PER_PROGRESS))
@@ -162,7 +163,8 @@ static int run(struct replayer *replayer, struct recording *recording,
 	struct result *result = replayer->result;
 	const struct demand *demand;
 
-	if (options->models && !(replayer->study = study_new(&replayer->threads, err)))
+	if (replayer->observer &&
+	    !(replayer->observed = replayer->observer->start(&replayer->threads, err)))
 		return -1;
 	replayer->attribution =
 		attribution_new(&replayer->threads, options->survey, options->remedy);
@@ -180,11 +182,12 @@ static int run(struct replayer *replayer, struct recording *recording,
 	if (demand)
 		replayer->stall =
 			stall_new(result->target, demand, options->seed, options->jobs, err);
-	study_watch(replayer->study, replayer->stall);
+	if (replayer->observed && replayer->stall)
+		replayer->observer->watch(replayer->observed, replayer->stall);
 	if (!replayer->stall || timeaxis_run(replayer->axis, replayer->stall, result, err))
 		return -1;
 	if (stall_report(replayer->stall, result, err) ||
-	    study_report(replayer->study, result, err) ||
+	    (replayer->observed && replayer->observer->report(replayer->observed, result, err)) ||
 	    attribution_report(replayer->attribution, result, err))
 		return -1;
 	return causes_find(result) ? error_no_memory(err) : 0;
@@ -196,6 +199,7 @@ static int attempt(struct recording *recording, const struct target *target,
 		   struct error *err)
 {
 	struct replayer replayer = { .result = result,
+				     .observer = options->observer,
 				     .threads.target = target,
 				     .region.marked = *marked };
 	int status;
@@ -204,7 +208,8 @@ static int attempt(struct recording *recording, const struct target *target,
 		return error_no_memory(err);
 	status = place_parse(options->place, target, &replayer.threads.place, err)
 			 ?: run(&replayer, recording, options, err);
-	study_free(replayer.study);
+	if (replayer.observed)
+		replayer.observer->end(replayer.observed);
 	stall_free(replayer.stall);
 	timeaxis_free(replayer.axis);
 	memory_free(replayer.memory);

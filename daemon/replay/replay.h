@@ -8,13 +8,24 @@
 #include "daemon/replay/attribution/attribution.h"
 #include "daemon/replay/result/result.h"
 
+struct stall;
+
+/* Follows a replay from outside. Each function but the first takes what that one returned. */
+struct replay_observer {
+	void *(*start)(const struct threads *threads, struct error *err);
+	int (*observe)(void *state, const struct sn_event *event, struct error *err);
+	void (*watch)(void *state, struct stall *stall); /* before the time axis runs */
+	int (*report)(void *state, struct result *result, struct error *err);
+	void (*end)(void *state);
+};
+
 struct replay_options {
 	const char *policy, *place; /* as on the command line */
 	uint64_t seed;
 	uint32_t jobs;
 	struct survey *survey; /* these two serve advice, and may be NULL */
 	const struct remedy *remedy;
-	bool models; /* derive them, and fill in result->comparison */
+	const struct replay_observer *observer; /* may be NULL */
 	void (*progress)(double done); /* may be NULL */
 };
 

@@ -31,10 +31,11 @@ static int add_hold(struct study *study, uint32_t thread, uint64_t lock, double 
 	return 0;
 }
 
-int study_observe(struct study *study, const struct sn_event *event, struct error *err)
+int study_observe(void *state, const struct sn_event *event, struct error *err)
 {
-	if (!study ||
-	    (event->type != SN_LOCK && event->type != SN_UNLOCK && event->type != SN_HELD) ||
+	struct study *study = state;
+
+	if ((event->type != SN_LOCK && event->type != SN_UNLOCK && event->type != SN_HELD) ||
 	    event->flags & SN_READER || event->thread >= study->threads->all.count)
 		return 0;
 	if (array_grow(&study->holders, event->thread + 1UL))

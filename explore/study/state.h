@@ -5,8 +5,6 @@
 
 #define MAX_MOMENTS 64
 #define MAX_MODELLED_LOCKS 16
-#define NOTABLE_DIFFERENCE 0.10
-#define NEAR_SATURATION 0.8
 
 struct player {
 	uint32_t thread;
@@ -45,6 +43,9 @@ struct study {
 	ARRAY(struct hold) holds;
 	struct map hold_of;
 };
+
+/* Notes the locks that threads hold. */
+int study_observe(void *state, const struct sn_event *event, struct error *err);
 
 /* A model of kind ilp for the moment, or NULL. */
 char *study_ilp_model(struct study *study, const struct moment *moment,

@@ -4,7 +4,7 @@
 #include "base/util.h"
 #include "explore/study/state.h"
 
-struct study *study_new(const struct threads *threads, struct error *err)
+static void *study_new(const struct threads *threads, struct error *err)
 {
 	struct study *study = calloc(1, sizeof(*study));
 
@@ -16,10 +16,10 @@ struct study *study_new(const struct threads *threads, struct error *err)
 	return study;
 }
 
-void study_free(struct study *study)
+static void study_free(void *state)
 {
-	if (!study)
-		return;
+	struct study *study = state;
+
 	for (size_t i = 0; i < MAX_MOMENTS; i++)
 		array_free(&study->moments[i].players);
 	array_free(&study->holders);
@@ -92,10 +92,10 @@ static void watch(void *context, const struct stall *stall, double target_ns)
 	}
 }
 
-void study_watch(struct study *study, struct stall *stall)
+static void study_watch(void *state, struct stall *stall)
 {
-	if (!study || !stall)
-		return;
+	struct study *study = state;
+
 	study->stall = stall;
 	stall->watch = watch;
 	stall->watch_context = study;
@@ -135,27 +135,9 @@ static int compare_moment(struct study *study, const struct moment *moment, stru
 	return failed ? -1 : 0;
 }
 
-static int warn_of_disagreement(struct result *result)
+static int study_report(void *state, struct result *result, struct error *err)
 {
-	double error = result->remote_analytic_ns / result->remote_measured_ns - 1, peak = 0;
-
-	if (!(fabs(error) > NOTABLE_DIFFERENCE))
-		return 0;
-	array_for_each(resource, &result->resources)
-		peak = fmax(peak, resource->peak_utilisation);
-	return result_warn(
-		result,
-		"the analytic latency is %.0f%% %s the measured one, with the busiest resource %.0f%% busy at its peak%s; --model FILE shows where they part",
-		100 * fabs(error), error > 0 ? "above" : "below", 100 * peak,
-		peak > NEAR_SATURATION ? ", where waiting is very sensitive to load" : "");
-}
-
-int study_report(struct study *study, struct result *result, struct error *err)
-{
-	if (warn_of_disagreement(result))
-		return error_no_memory(err);
-	if (!study)
-		return 0;
+	struct study *study = state;
 	struct comparison *comparison = result->comparison = calloc(1, sizeof(*comparison));
 
 	if (!comparison || study->out_of_memory)
@@ -171,3 +153,6 @@ int study_report(struct study *study, struct result *result, struct error *err)
 	qsort(study->moments, study->moment_count, sizeof(*study->moments), by_demand);
 	return compare_moment(study, &study->moments[study->moment_count / 2], result, err);
 }
+
+const struct replay_observer study_observer = { study_new, study_observe, study_watch, study_report,
+						study_free };

@@ -7,6 +7,7 @@
 
 #include "base/util.h"
 #include "calibrate/probe/probe.h"
+#include "daemon/replay/time/stall/stall.h"
 #include "explore/study/study.h"
 #include "tests/analysis/solving.h"
 
@@ -76,18 +77,18 @@ static struct result studied(const struct target *target, const struct flow *flo
 		threads.all.items[t].cpu_ns = 1000000;
 		runners[t] = (struct runner){ .thread = t };
 	}
-	struct study *study = study_new(&threads, &err);
+	struct study *study = study_observer.start(&threads, &err);
 	struct stall *stall = stall_new(target, &demand, 1, 1, &err);
 
 	ASSERT(study && stall);
 	for (; events && *events; events++)
-		ASSERT(!study_observe(study, *events, &err));
-	study_watch(study, stall);
+		ASSERT(!study_observer.observe(study, *events, &err));
+	study_observer.watch(study, stall);
 	ASSERT(!stall_solve(stall, runners, THREADS, &err));
 	stall_elapse(stall, 1e6);
-	if (stall_report(stall, &result, &err) || study_report(study, &result, &err))
+	if (stall_report(stall, &result, &err) || study_observer.report(study, &result, &err))
 		FAIL("%s", err.text);
-	study_free(study);
+	study_observer.end(study);
 	stall_free(stall);
 	return result;
 }

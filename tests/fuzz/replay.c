@@ -12,6 +12,7 @@
 #include "daemon/recording/layout.h"
 #include "daemon/replay/os/threads.h"
 #include "explore/advice/advice.h"
+#include "explore/study/study.h"
 #include "report/report.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -240,7 +241,8 @@ static int replay_as_recorded(struct recording *recording, const char *path, str
 						.place = header->place,
 						.seed = header->seed,
 						.jobs = 1,
-						.models = header->seed == 14 };
+						.observer = header->seed == 14 ? &study_observer
+									       : NULL };
 	struct target *target = target_parse(header->target, "target", NULL, 0, err);
 	struct result result = { 0 };
 	int status = target ? replay_check(target, &options, err) : -1;

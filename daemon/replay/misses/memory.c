@@ -7,12 +7,19 @@ struct memory {
 	struct model *model;
 };
 
+static uint32_t advise(void *context, uint32_t thread, uint64_t address, double weight)
+{
+	const struct model *model = context;
+
+	return attribution_place(model->tally.attribution, thread, address, weight);
+}
+
 static int start(struct memory *memory, const char *policy, struct error *err)
 {
 	struct model *model = memory->model;
 
 	model->frames.threads = model->threads;
-	model->frames.hooks = (struct frames_hooks){ model, memory->kind->frame_leaves };
+	model->frames.hooks = (struct frames_hooks){ model, memory->kind->frame_leaves, advise };
 	model->frames.placement = placement_new(policy, model->threads, err);
 	if (!model->frames.placement)
 		return -1;
@@ -42,7 +49,6 @@ struct memory *memory_new(const struct threads *threads, struct attribution *att
 	}
 	memory->model->threads = threads;
 	memory->model->result = result;
-	memory->model->frames.attribution = attribution;
 	if (!start(memory, policy, err)) {
 		memory->model->tally.attribution = attribution;
 		return memory;

@@ -335,11 +335,12 @@ uint32_t frames_likely_home(const struct frames *frames, uint32_t thread, uint64
 static void choose_home(struct frames *frames, struct frame *frame, uint32_t thread,
 			uint64_t address)
 {
-	uint32_t advised = attribution_place(frames->attribution, thread, address, frame->weight);
+	uint32_t advised =
+		frames->hooks.advises(frames->hooks.context, thread, address, frame->weight);
 	uint32_t space = frames->threads->all.items[thread].space;
 	uint64_t page = address >> SN_PAGE_SHIFT;
 
-	if (advised != ANY_NODE) {
+	if (advised != NO_HOME) {
 		frame->home =
 			(uint16_t)placement_place_at(frames->placement, advised, frame->weight);
 		return;

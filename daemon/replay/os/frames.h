@@ -8,7 +8,6 @@
 #include <stdbool.h>
 
 #include "base/map.h"
-#include "daemon/replay/attribution/attribution.h"
 #include "daemon/replay/os/placement.h"
 
 #define NO_HOME UINT16_MAX
@@ -32,6 +31,8 @@ struct frames_hooks {
 	void *context;
 	/* The frame's lines cease to be: it is freed, or has `moved` to another home. */
 	void (*leaves)(void *context, struct frame *frame, bool moved);
+	/* A page is touched first. Returns a home that overrides the policies, or NO_HOME. */
+	uint32_t (*advises)(void *context, uint32_t thread, uint64_t address, double weight);
 };
 
 struct space;
@@ -39,7 +40,6 @@ struct space;
 struct frames {
 	const struct threads *threads;
 	struct placement *placement;
-	struct attribution *attribution;
 	struct frames_hooks hooks;
 	struct map spaces, spaces_by_pid;
 	struct map objects; /* shared frames, by object and page */

@@ -3,6 +3,9 @@
 
 #include "analysis/machine/export.h"
 
+#define NOTABLE_DIFFERENCE 0.10
+#define NEAR_SATURATION 0.8
+
 /* Each array of figures has one for each solver, NAN if it was left out, and then the measured. */
 enum {
 	MEASURED = SOLVERS,

@@ -1,4 +1,5 @@
 #include "base/util.h"
+#include "daemon/replay/result/comparison.h"
 #include "daemon/replay/time/stall/state.h"
 
 /* The least CPU time after which the time axis is asked to call again. */
@@ -348,6 +349,21 @@ void stall_elapse(struct stall *stall, double target_ns)
 	budget_elapse(&stall->budget, target_ns);
 }
 
+static int warn_of_disagreement(struct result *result)
+{
+	double error = result->remote_analytic_ns / result->remote_measured_ns - 1, peak = 0;
+
+	if (!(fabs(error) > NOTABLE_DIFFERENCE))
+		return 0;
+	array_for_each(resource, &result->resources)
+		peak = fmax(peak, resource->peak_utilisation);
+	return result_warn(
+		result,
+		"the analytic latency is %.0f%% %s the measured one, with the busiest resource %.0f%% busy at its peak%s; --model FILE shows where they part",
+		100 * fabs(error), error > 0 ? "above" : "below", 100 * peak,
+		peak > NEAR_SATURATION ? ", where waiting is very sensitive to load" : "");
+}
+
 int stall_report(struct stall *stall, struct result *result, struct error *err)
 {
 	stall->calls++;
@@ -357,6 +373,8 @@ int stall_report(struct stall *stall, struct result *result, struct error *err)
 	fights_end(stall);
 	if (contention_report(stall->contention, stall->now_ns, result))
 		return error_no_memory(err);
-	return usage_report(&stall->usage, result, err)
-		       ?: latencies_report(&stall->latencies, result, err);
+	if (usage_report(&stall->usage, result, err) ||
+	    latencies_report(&stall->latencies, result, err))
+		return -1;
+	return warn_of_disagreement(result) ? error_no_memory(err) : 0;
 }
