@@ -1,7 +1,10 @@
 #include "agent/events.h"
 
 #include <linux/futex.h>
+#include <simnuma/event_sync.h>
 #include <time.h>
+
+#include "agent/capture/lines/fold.h"
 
 #define HEADER_WORDS (sizeof(struct sn_event) / sizeof(uint64_t))
 #define WAIT_NS 20000000
@@ -94,6 +97,9 @@ void event_emit(struct thread *thread, uint8_t type, uint8_t flags, const uint64
 
 	if (!daemon_listens())
 		return;
+	/* No run of accesses reaches across an event, but for one that orders nothing. */
+	if (thread->lines.fold.words && type != SN_HELD)
+		fold_flush(thread);
 	if (thread->ring == NO_RING) {
 		__atomic_fetch_add(&exchange->lost, 1, __ATOMIC_RELAXED);
 		return;

@@ -188,7 +188,7 @@ label gate_leave_cache
 	push	$0
 	popfq
 2:	mov	%gs:GATE_SELF, %rdi
-	call	burst_dispatch
+	call	capture_dispatch
 	.irp register, r11, r10, r9, r8, rdi, rsi, rdx, rcx, rax
 	pop	%\register
 	.endr

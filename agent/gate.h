@@ -20,6 +20,9 @@
 #define GATE_BURSTING 93
 #define GATE_BORROWED 96
 
+/* The table of wanted lines is mapped here, in each thread's block. */
+#define GATE_TABLE (256 << 10)
+
 /* What iretq takes from the stack. */
 #define GATE_RETURN_FRAME_BYTES 40
 
@@ -33,6 +36,27 @@
 #include <ucontext.h>
 
 struct thread;
+
+#define TRACE_KINDS 3
+#define RETURN_SLOTS 256
+/* A log of 8 KiB stays in the first-level cache, and spreads the way out over many hits. */
+#define HITS 256
+#define HIT_VECTOR_BYTES 64
+
+/* What a trace logs for a group of accesses; see agent/translate/trace.h. */
+struct hit {
+	uint64_t base, index;
+	uint64_t stack_top;
+	uint32_t count;
+	uint32_t group;
+};
+
+/* Values of gate.trace_exit that name no exit. */
+enum {
+	TRACE_NOT_LEFT,
+	TRACE_LOG_FULL,
+	TRACE_MISSED, /* an indirect jump found no trace for next_rip */
+};
 
 struct gate {
 	struct thread *self;
@@ -48,7 +72,31 @@ struct gate {
 	volatile bool busy; /* between agent_enter() and agent_leave() */
 	bool bursting;
 	uint64_t borrowed[2]; /* the values of the registers that the running block has taken */
+
+	/* For traces. */
+	uint64_t saved_r11, saved_flags;
+	int64_t hit_cursor; /* the end of the log, in bytes from hits[HITS] */
+	uint64_t transfers; /* returns and indirect jumps in counted traces */
+	uint32_t trace_exit;
+	uint32_t returns_generation;
+	const uint8_t *returns[TRACE_KINDS][RETURN_SLOTS];
+	struct hit hits[HITS + 4]; /* the hit that fills it may have a vector */
 };
+
+static inline struct hit *gate_hits_end(struct gate *gate)
+{
+	return &gate->hits[HITS + gate->hit_cursor / (int64_t)sizeof(struct hit)];
+}
+
+/* By the number that instructions have for it. */
+static inline greg_t *context_register(ucontext_t *context, int number)
+{
+	static const uint8_t indices[] = { REG_RAX, REG_RCX, REG_RDX, REG_RBX, REG_RSP, REG_RBP,
+					   REG_RSI, REG_RDI, REG_R8,  REG_R9,  REG_R10, REG_R11,
+					   REG_R12, REG_R13, REG_R14, REG_R15 };
+
+	return &context->uc_mcontext.gregs[indices[number]];
+}
 
 _Static_assert(offsetof(struct gate, link) == GATE_LINK, "gate.S");
 _Static_assert(offsetof(struct gate, fuel) == GATE_FUEL, "gate.S");
@@ -89,7 +137,7 @@ extern bool gate_gs_lost;
 /* Where agent_enter() has set `busy`. */
 extern const char agent_entered[];
 
-/* Calls burst_dispatch() on the agent stack with the program's registers saved. */
+/* Calls capture_dispatch() on the agent stack with the program's registers saved. */
 extern const char gate_leave_cache[], gate_leave_cache_end[];
 
 /* These fault, to get a full context: the first stands for next_rip, the second is stepped over. */

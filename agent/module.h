@@ -15,8 +15,6 @@ struct module {
 	void (*thread_starts)(struct thread *thread);
 	/* Before SN_EXIT. */
 	void (*thread_ends)(struct thread *thread);
-	/* At the first touch of a page of the sample. It holds watch_lock. */
-	void (*first_touch)(struct thread *thread, uint64_t page);
 	/* Every few milliseconds of CPU time; the context is the program's. */
 	void (*tick)(struct thread *thread, const ucontext_t *context);
 };

@@ -17,6 +17,12 @@
 
 #define exchange ((struct sn_exchange *)SN_EXCHANGE_BASE)
 
+/* Otherwise threads always run from translated code. */
+static inline bool captures_faults(void)
+{
+	return exchange->settings.capture == SN_CAPTURE_FAULTS;
+}
+
 static inline bool sys_failed(long result)
 {
 	return (unsigned long)result > -4096UL;

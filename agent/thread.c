@@ -12,12 +12,28 @@
 #define USER_CODE_SEGMENT 0x33ULL
 #define USER_STACK_SEGMENT 0x2bULL
 
-_Static_assert(sizeof(struct thread) + THREAD_STACK_BYTES <= THREAD_BLOCK_BYTES, "thread block");
+_Static_assert(sizeof(struct thread) <= GATE_TABLE, "thread block");
+_Static_assert(GATE_TABLE + SN_TABLE_LINES + THREAD_STACK_BYTES <= THREAD_BLOCK_BYTES,
+	       "thread block");
 
 struct process process;
 
 static struct thread *blocks;
 static struct lock blocks_lock;
+
+/* Traces reach it through GS. A table that wants every line would be slow, but right. */
+static void map_table(struct thread *thread)
+{
+	char *table = (char *)thread + GATE_TABLE;
+
+	if (exchange->settings.capture == SN_CAPTURE_LINES &&
+	    sys_failed(sys(SYS_mremap, exchange->sample.table, 0, SN_TABLE_LINES,
+			   MREMAP_MAYMOVE | MREMAP_FIXED, table))) {
+		sys(SYS_mmap, table, SN_TABLE_LINES, PROT_READ | PROT_WRITE,
+		    MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0);
+		memset(table, SN_TABLE_SPANS, SN_TABLE_LINES);
+	}
+}
 
 struct thread *thread_allocate(void)
 {
@@ -37,6 +53,7 @@ struct thread *thread_allocate(void)
 		if (thread) {
 			thread->next = blocks;
 			blocks = thread;
+			map_table(thread);
 		}
 	}
 	unlock(&blocks_lock);

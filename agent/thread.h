@@ -5,6 +5,7 @@
 #pragma once
 
 #include "agent/capture/faults/burst.h"
+#include "agent/capture/lines/state.h"
 #include "agent/clock.h"
 #include "agent/gate.h"
 #include "agent/numa/state.h"
@@ -34,6 +35,7 @@ struct thread {
 	uint64_t released_cpu_ns; /* may run ahead; see news.c */
 	uint64_t window_epoch; /* when it was last seen to run, plus one */
 	bool tick_due;
+	bool stay_native; /* the next return to the program is to its own code */
 	uint64_t name[2];
 	uint64_t told_cpu_ns; /* of its latest event */
 	uint64_t told_sleeps, told_preemptions;
@@ -49,7 +51,9 @@ struct thread {
 	struct sync_thread sync;
 	struct numa_thread numa;
 	struct thread_signals signals;
-	struct burst burst;
+	struct lines lines;
+	struct burst burst; /* zeroed up to its log */
+	struct fold_room fold_room;
 };
 
 struct process {

@@ -59,10 +59,12 @@ static int read_time(const char *name, const char *text, double least_ps, uint64
 
 static int read_capture_options(struct run *run, struct error *err)
 {
-	static const char *const modes[] = { "faults", "exact" };
+	static const char *const modes[] = { "lines", "faults", "exact" };
 	static const char *const probes[] = { "auto", "none", "bpf", "kmod" };
 	struct recording_header *header = &run->capture.header;
 
+	if (!header->capture)
+		header->capture = run->overhead ? "faults" : "lines";
 	if (read_time("--delay", run->delay, 0, &run->capture.delay_ns, err) ||
 	    read_time("--duration", run->duration, 1e6, &run->capture.duration_ns, err) ||
 	    option_choice("--capture", &header->capture, modes, ARRAY_SIZE(modes), err) ||
@@ -181,7 +183,7 @@ static int simulate(struct run *run)
 
 static int run_main(int argc, char **argv)
 {
-	struct run run = { .capture.header = { .capture = "faults", .probes = "auto" } };
+	struct run run = { .capture.header = { .probes = "auto" } };
 	bool help = false;
 	const struct cli_option options[] = {
 		{ "common", .more = replaying_options(&run.replaying) },

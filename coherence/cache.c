@@ -4,7 +4,6 @@
 #include <sys/mman.h>
 
 #include "base/util.h"
-#include "coherence/stamp.h"
 #include "target/target.h"
 
 struct held_line {
@@ -25,10 +24,9 @@ void cache_init_unbounded(struct cache *cache)
 	*cache = (struct cache){ .unbounded.record_bytes = sizeof(struct held_line) };
 }
 
-/* The tags, then as many stamps. */
 static size_t mapped_bytes(const struct cache *cache)
 {
-	return 2 * cache->set_count * cache->ways * sizeof(*cache->tags);
+	return cache->set_count * cache->ways * sizeof(*cache->tags);
 }
 
 void cache_clear(struct cache *cache)
@@ -69,34 +67,11 @@ static int map_tags(struct cache *cache)
 	return 0;
 }
 
-/* Of lines that are equally old, the one that was used first. */
-static uint32_t oldest_way(const struct cache *cache, const uint64_t *stamps)
+int cache_insert(struct cache *cache, uint64_t tag, uint64_t *victim)
 {
-	uint64_t oldest_ns = 0;
-	uint32_t oldest = 0;
-
-	for (uint32_t way = 0; way < cache->ways; way++) {
-		uint64_t age_ns = stamp_age_ns(cache->clocks_ns, stamps[way]);
-
-		oldest = age_ns >= oldest_ns ? way : oldest;
-		oldest_ns = max(age_ns, oldest_ns);
-	}
-	return oldest;
-}
-
-static void shift_in(uint64_t *set, uint32_t way, uint64_t word, uint64_t *displaced)
-{
-	*displaced = set[way];
-	memmove(set + 1, set, way * sizeof(*set));
-	set[0] = word;
-}
-
-int cache_insert(struct cache *cache, uint64_t tag, uint64_t stamp, struct victim *victim)
-{
-	uint32_t way = cache->ways - 1;
 	uint64_t *set;
 
-	*victim = (struct victim){ 0 };
+	*victim = 0;
 	if (!cache->set_count) {
 		uint32_t index = line_table_add(&cache->unbounded, tag_line(tag));
 
@@ -108,11 +83,8 @@ int cache_insert(struct cache *cache, uint64_t tag, uint64_t stamp, struct victi
 	if (!cache->tags && map_tags(cache))
 		return -1;
 	set = cache_set(cache, tag_line(tag));
-	if (cache->clocks_ns) {
-		way = set[way] ? oldest_way(cache, cache_stamps(cache, set)) : way;
-		shift_in(cache_stamps(cache, set), way, stamp, &victim->stamp);
-	}
-	shift_in(set, way, tag, &victim->tag);
+	*victim = set[cache->ways - 1];
+	move_to_front(set, cache->ways - 1, tag);
 	return 0;
 }
 
@@ -143,7 +115,5 @@ enum line_state cache_remove(struct cache *cache, uint64_t line)
 		return LINE_INVALID;
 	state = tag_state(set[way]);
 	shift_out(cache, set, way);
-	if (cache->clocks_ns)
-		shift_out(cache, cache_stamps(cache, set), way);
 	return state;
 }

@@ -15,20 +15,13 @@
 
 #define TAG_STATE_BITS 2
 #define TAG_STATE_MASK 3
+#define CACHE_NEIGHBOURS 64
 
 struct cache {
 	uint64_t set_count; /* 0: unbounded */
 	uint32_t ways;
 	uint64_t *tags; /* each set from its newest line to its oldest, then its free ways */
-	const uint64_t
-		*clocks_ns; /* if not NULL, each tag has a stamp, and the oldest stamp goes */
 	struct line_table unbounded;
-};
-
-/* A line that left a cache. */
-struct victim {
-	uint64_t tag;
-	uint64_t stamp;
 };
 
 static inline uint64_t tag_make(uint64_t line, enum line_state state)
@@ -50,12 +43,14 @@ void cache_init_sized(struct cache *cache, uint64_t bytes, uint32_t ways);
 void cache_init_unbounded(struct cache *cache);
 void cache_clear(struct cache *cache);
 
+/* See coherence.h. */
 static inline uint64_t *cache_set(const struct cache *cache, uint64_t line)
 {
-	uint64_t mask = cache->set_count - 1;
+	uint64_t set =
+		(uint64_t)((unsigned __int128)(line << TAG_STATE_BITS) * cache->set_count >> 64) +
+		line % CACHE_NEIGHBOURS;
 
-	return cache->tags +
-	       (cache->set_count & mask ? line % cache->set_count : line & mask) * cache->ways;
+	return cache->tags + (set < cache->set_count ? set : set % cache->set_count) * cache->ways;
 }
 
 /* The line's way, or cache->ways if the set does not hold it. */
@@ -84,13 +79,8 @@ static inline void move_to_front(uint64_t *set, uint32_t way, uint64_t word)
 	}
 }
 
-static inline uint64_t *cache_stamps(const struct cache *cache, uint64_t *set)
-{
-	return set + cache->set_count * cache->ways;
-}
-
 /* Makes the line the newest and returns its tag, or NULL. Inline, since most accesses end here. */
-static inline uint64_t *cache_use(struct cache *cache, uint64_t line, uint64_t stamp)
+static inline uint64_t *cache_use(struct cache *cache, uint64_t line)
 {
 	uint64_t *set;
 	uint32_t way;
@@ -102,8 +92,6 @@ static inline uint64_t *cache_use(struct cache *cache, uint64_t line, uint64_t s
 	if (way == cache->ways)
 		return NULL;
 	move_to_front(set, way, set[way]);
-	if (cache->clocks_ns)
-		move_to_front(cache_stamps(cache, set), way, stamp);
 	return set;
 }
 
@@ -113,8 +101,8 @@ static inline uint64_t cache_next_victim(const struct cache *cache, uint64_t lin
 	return cache->tags ? cache_set(cache, line)[cache->ways - 1] : 0;
 }
 
-/* Adds an absent line as the newest; victim->tag is 0 if none had to go. -1 without memory. */
-int cache_insert(struct cache *cache, uint64_t tag, uint64_t stamp, struct victim *victim);
+/* Adds an absent line as the newest; *victim is 0 if none had to go. -1 without memory. */
+int cache_insert(struct cache *cache, uint64_t tag, uint64_t *victim);
 
 /* Returns the state that the line had. */
 enum line_state cache_remove(struct cache *cache, uint64_t line);

@@ -94,14 +94,14 @@ static bool is_remote(const struct coherence *coherence, uint32_t node, uint64_t
 	return entry && directory_at(&coherence->directory, entry)->home != node;
 }
 
-static int leave_last_level(struct coherence *coherence, uint32_t node, struct victim victim)
+static int leave_last_level(struct coherence *coherence, uint32_t node, uint64_t victim)
 {
 	struct node_caches *caches = &coherence->nodes[node];
 
-	if (caches->has_remote && is_remote(coherence, node, tag_line(victim.tag)) &&
-	    cache_insert(&caches->remote, victim.tag, victim.stamp, &victim))
+	if (caches->has_remote && is_remote(coherence, node, tag_line(victim)) &&
+	    cache_insert(&caches->remote, victim, &victim))
 		return -1;
-	return victim.tag ? evict(coherence, node, victim.tag) : 0;
+	return victim ? evict(coherence, node, victim) : 0;
 }
 
 /* Returns the state in which the node gets the line, or -1. */
@@ -151,7 +151,7 @@ __attribute__((noinline)) static int miss(struct coherence *coherence,
 					  struct coherence_outcome *outcome)
 {
 	struct cache *cache = &coherence->nodes[request->node].last_level;
-	struct victim victim;
+	uint64_t victim;
 	uint32_t index;
 	int state;
 
@@ -170,9 +170,9 @@ __attribute__((noinline)) static int miss(struct coherence *coherence,
 		*tag = tag_make(request->line, state);
 		return 0;
 	}
-	if (cache_insert(cache, tag_make(request->line, state), request->stamp, &victim))
+	if (cache_insert(cache, tag_make(request->line, state), &victim))
 		return -1;
-	return victim.tag ? leave_last_level(coherence, request->node, victim) : 0;
+	return victim ? leave_last_level(coherence, request->node, victim) : 0;
 }
 
 int coherence_access(struct coherence *coherence, const struct coherence_request *request,
@@ -183,7 +183,7 @@ int coherence_access(struct coherence *coherence, const struct coherence_request
 
 	if (request->line >> COHERENCE_LINE_BITS)
 		return -1;
-	tag = cache_use(&coherence->nodes[request->node].last_level, request->line, request->stamp);
+	tag = cache_use(&coherence->nodes[request->node].last_level, request->line);
 	if (!tag)
 		return miss(coherence, request, NULL, outcome);
 	step = &coherence->protocol
@@ -207,11 +207,6 @@ void coherence_prefetch(const struct coherence *coherence, uint32_t node, uint64
 		__builtin_prefetch(cache_set(cache, line));
 		__builtin_prefetch(cache_set(cache, line) + cache->ways - 1);
 		__builtin_prefetch(line_table_bucket(table, line));
-		if (cache->clocks_ns) {
-			__builtin_prefetch(cache_stamps(cache, cache_set(cache, line)));
-			__builtin_prefetch(cache_stamps(cache, cache_set(cache, line)) +
-					   cache->ways - 1);
-		}
 		return;
 	}
 	victim = tag_line(cache_next_victim(cache, line));
@@ -223,12 +218,6 @@ void coherence_prefetch(const struct coherence *coherence, uint32_t node, uint64
 	}
 }
 
-void coherence_set_clocks(struct coherence *coherence, uint32_t node, const uint64_t *clocks_ns)
-{
-	coherence->nodes[node].last_level.clocks_ns = clocks_ns;
-	coherence->nodes[node].remote.clocks_ns = clocks_ns;
-}
-
 int coherence_evict(struct coherence *coherence, uint32_t node, enum coherence_level level,
 		    uint64_t line)
 {
@@ -236,12 +225,12 @@ int coherence_evict(struct coherence *coherence, uint32_t node, enum coherence_l
 	bool last_level = level == COHERENCE_LAST_LEVEL;
 	enum line_state state =
 		cache_remove(last_level ? &caches->last_level : &caches->remote, line);
-	const struct victim victim = { .tag = tag_make(line, state) };
+	uint64_t victim = tag_make(line, state);
 
 	if (state == LINE_INVALID)
 		return 0;
 	return last_level ? leave_last_level(coherence, node, victim)
-			  : evict(coherence, node, victim.tag);
+			  : evict(coherence, node, victim);
 }
 
 void coherence_forget(struct coherence *coherence, uint64_t line)

@@ -2,14 +2,15 @@
  * The caches of all nodes and a full-map MESI directory at each home. An access starts an exchange
  * of protocol messages; the caller learns which transactions they amounted to.
  *
- * A line is a number that the caller chooses. Its set is that number modulo the number of sets.
+ * A line is a number that the caller chooses. Its high bits, as a fraction, say how far through a
+ * cache its set lies, and its low six are added to that. So the lines of a page can go to
+ * neighbouring sets, and a range of numbers to the same share of the sets of every cache.
  */
 #pragma once
 
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "coherence/stamp.h"
 #include "target/target.h"
 #include "target/traffic.h"
 
@@ -29,7 +30,6 @@ enum coherence_level {
 
 struct coherence_request {
 	uint64_t line;
-	uint64_t stamp; /* see coherence_set_clocks() */
 	uint32_t node;
 	uint32_t home; /* the same for a line until it is forgotten */
 	bool write;
@@ -54,12 +54,6 @@ void coherence_free(struct coherence *coherence);
 /* Runs one access to its end. Returns 0, or -1 without memory or for a line of too many bits. */
 int coherence_access(struct coherence *coherence, const struct coherence_request *request,
 		     struct coherence_outcome *outcome);
-
-/*
- * From now on the node's sized caches evict the line whose stamp is oldest by these clocks, one for
- * each core, which the caller keeps and moves on. Lines from before count as the oldest.
- */
-void coherence_set_clocks(struct coherence *coherence, uint32_t node, const uint64_t *clocks_ns);
 
 /*
  * Evicts the line if that level has it. A remote line that leaves the last level stays in the

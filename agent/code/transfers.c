@@ -9,7 +9,7 @@
 
 static long on_transfer(struct call *call)
 {
-	if (call->arg[2] >= LEAST_BYTES && !exchange->settings.exact)
+	if (call->arg[2] >= LEAST_BYTES)
 		stack_tell(call->thread, SN_TRANSFER_RAW, 0, call->arg[1], call->arg[2],
 			   caller_of(call));
 	return call_next(call);

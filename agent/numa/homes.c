@@ -8,6 +8,7 @@
 #include "agent/events.h"
 #include "agent/numa/numa.h"
 #include "agent/numa/policy.h"
+#include "agent/numa/touches.h"
 #include "agent/syscall/call.h"
 #include "agent/usercopy.h"
 
@@ -78,12 +79,10 @@ uint32_t origin_home(origin_t origin, uint64_t page)
 static origin_t step_to_candidate(uint64_t *page, uint64_t last)
 {
 	for (;; *page += *page < last ? 1 : -1) {
-		const struct page *candidate = pages_find(*page << SN_PAGE_SHIFT);
+		origin_t origin = touches_find(*page);
 
-		if (candidate && candidate->touched)
-			return candidate->origin;
-		if (*page == last)
-			return 0;
+		if (origin || *page == last)
+			return origin;
 	}
 }
 
@@ -93,9 +92,13 @@ static void look_around(struct home_search *search, uint64_t page)
 	uint64_t reach;
 
 	*search = (struct home_search){ search->thread, page, page, 0, 0 };
-	if (!mapping || mapping->level == NO_LEVEL)
+	if (!mapping || (captures_faults() && mapping->level == NO_LEVEL))
 		return;
-	reach = (uint64_t)SEARCH_GAPS << mapping->level;
+	if (captures_faults())
+		reach = (uint64_t)SEARCH_GAPS << mapping->level;
+	else
+		reach = SEARCH_GAPS +
+			((uint64_t)SEARCH_GAPS << exchange->sample.level) / SN_PAGE_LINES;
 	search->low_origin = step_to_candidate(
 		&search->low, page - min(reach, page - (mapping->start >> SN_PAGE_SHIFT)));
 	search->high_origin = step_to_candidate(
@@ -141,6 +144,8 @@ origin_t homes_find(struct home_search *search, uint64_t page)
 
 void homes_fix(uint64_t first, uint64_t end, origin_t origin)
 {
+	if (!origin)
+		touches_forget(first, end);
 	if (!set_range(&fixed, first, end, origin))
 		sole_origin = 0;
 }
@@ -269,6 +274,7 @@ void homes_remapped(struct thread *thread, uint64_t first, uint64_t count, uint6
 
 	if (new_first != first) {
 		homes_unmapped(thread, new_first, new_first + new_count);
+		touches_move(first, kept, new_first);
 		for (uint64_t page = first;
 		     (index = sn_ranges_from(&fixed, page)) < fixed.count && page < first + kept;) {
 			struct sn_range range = fixed.items[index];
@@ -292,11 +298,6 @@ static void start_program(struct thread *thread)
 	unlock(&watch_lock);
 }
 
-static void note_touch(struct thread *thread, uint64_t address)
-{
-	pages_find(address)->origin = origin_of_thread(thread);
-}
-
 static bool just_forked;
 
 static void note_fork(struct thread *thread)
@@ -317,5 +318,4 @@ static void start_thread(struct thread *thread)
 	change_sole_origin(thread, origin_of_thread(thread));
 	unlock(&watch_lock);
 }
-MODULE(.program_starts = start_program, .first_touch = note_touch, .forked = note_fork,
-       .thread_starts = start_thread);
+MODULE(.program_starts = start_program, .forked = note_fork, .thread_starts = start_thread);

@@ -1,4 +1,5 @@
 /* The one handler of all signals: finds out what was interrupted, and why. */
+#include "agent/capture/capture.h"
 #include "agent/capture/faults/fault.h"
 #include "agent/events.h"
 #include "agent/hooks.h"
@@ -91,12 +92,13 @@ static void prepare_resume(struct thread *thread, ucontext_t *context)
 	thread->signals.has_wait_mask = false;
 	*context_mask(context) = thread->signals.mask & ~AGENT_SIGNALS;
 	if (!gate_gs_lost)
-		burst_resume(thread, context);
+		capture_resume(thread, context);
 	clock_lap(thread);
 }
 
 void signal_settle(struct thread *thread, ucontext_t *context)
 {
+	capture_interrupt(thread, context);
 	if (in_program(thread, context)) {
 		deliver_deferred(thread, context);
 		prepare_resume(thread, context);
@@ -168,6 +170,17 @@ static void enter(struct thread *thread, uint64_t unseen_ns)
 	clock_lap_work(thread);
 }
 
+/* For a signal of the agent's own. Returns whether the context is now the program's. */
+static bool interrupt(struct thread *thread, ucontext_t *context)
+{
+	if (!in_program(thread, context)) {
+		capture_interrupt(thread, context);
+		return in_program(thread, context);
+	}
+	enter(thread, exchange->fault_ns);
+	return true;
+}
+
 static void on_tick(struct thread *thread, ucontext_t *context)
 {
 	greg_t *result = &context->uc_mcontext.gregs[REG_RAX];
@@ -177,20 +190,17 @@ static void on_tick(struct thread *thread, ucontext_t *context)
 	if (rip_of(context) == (uint64_t)gate_call_done && *result == -EINTR &&
 	    !thread->gate.deferred)
 		*result = CALL_RESTART;
-	if (!in_program(thread, context))
+	if (!interrupt(thread, context))
 		return;
-	enter(thread, exchange->fault_ns);
-	glimpse_ask(thread);
+	capture_tick(thread, context);
 	signal_resume(thread, context);
 }
 
 static void on_alarm(struct thread *thread, ucontext_t *context)
 {
 	alarm_rings(thread);
-	if (!in_program(thread, context))
-		return;
-	enter(thread, exchange->fault_ns);
-	signal_resume(thread, context);
+	if (interrupt(thread, context))
+		signal_resume(thread, context);
 }
 
 static void on_trap(struct thread *thread, ucontext_t *context)
@@ -201,8 +211,9 @@ static void on_trap(struct thread *thread, ucontext_t *context)
 	} else {
 		set_rip(context, (const void *)thread->gate.next_rip);
 		thread->gate.busy = false;
-		burst_end(thread);
-		thread->clock.owed_ns += exchange->fault_ns / 2;
+		capture_interrupt(thread, context);
+		capture_end(thread);
+		thread->clock.owed_ns += captures_faults() ? exchange->fault_ns / 2 : 0;
 	}
 	signal_resume(thread, context);
 }
@@ -244,8 +255,8 @@ static void on_fault(struct thread *thread, const siginfo_t *info, ucontext_t *c
 			return_to_burst(thread, context);
 		}
 		/* Let the instruction fault again where the program has it. */
-		burst_abort(thread, context);
-		thread->burst.stay_native = true;
+		capture_abort(thread, context);
+		thread->stay_native = true;
 	} else if (info->si_signo == SIGSYS && info->si_code == SYS_USER_DISPATCH_CODE) {
 		enter(thread, exchange->trap_ns);
 		thread->signals.may_return_directly = context->uc_flags & CONTEXT_HAS_XSAVE;

@@ -91,7 +91,7 @@ void signal_die(struct thread *thread, const siginfo_t *info)
 	sys(SYS_rt_sigprocmask, SIG_BLOCK, &bit, NULL, sizeof(bit));
 	sys(SYS_rt_sigaction, info->si_signo, &fatal, NULL, sizeof(bit));
 	thread->signals.mask &= ~bit;
-	thread->burst.stay_native = true;
+	thread->stay_native = true;
 	signal_raise(thread, info);
 }
 

@@ -2,6 +2,8 @@
 
 #define MAX_MAPPINGS (1 << 17)
 
+struct lock watch_lock;
+
 /* Sorted from the top down, since most new mappings lie below the others. */
 static struct mapping mappings[MAX_MAPPINGS];
 static size_t count;

@@ -21,6 +21,9 @@ struct mapping {
 	bool from_file;
 };
 
+/* Never touch the program's memory while holding it. */
+extern struct lock watch_lock;
+
 /* The mapping that holds the address, or else the next one, or NULL. */
 struct mapping *mappings_from(uint64_t address);
 struct mapping *mappings_find(uint64_t address);

@@ -44,10 +44,9 @@ static bool can_be_watched(const struct mapping *mapping)
 static void forget_code(uint64_t start, uint64_t end)
 {
 	for_mappings(mapping, start, end) {
-		if (mapping->protection & PROT_EXEC && mapping->from_file) {
-			cache_invalidate(start, end);
-			return;
-		}
+		/* A trace may have looked at any part of its mapping. */
+		if (mapping->protection & PROT_EXEC && mapping->from_file)
+			cache_invalidate(mapping->start, mapping->end);
 	}
 }
 

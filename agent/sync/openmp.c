@@ -210,6 +210,11 @@ const char *program_getenv(const char *name)
 	return real_getenv ? real_getenv(name) : NULL;
 }
 
+uint64_t c_library_code(void)
+{
+	return (uint64_t)real_getenv;
+}
+
 /* Calls a function with `count` arguments, of which the list must hold six at least. */
 void call_with_list(const void *function, long count, void *const *list)
 	__attribute__((visibility("hidden")));

@@ -301,7 +301,7 @@ static uint64_t plan_turn(struct thread *thread)
 	struct pacing *own = &thread->sync.pace;
 	uint64_t ns = max(own->due_cpu_ns - thread->clock.cpu_ns, ALARM_TURN_MIN_NS);
 
-	if (!own->crowded || exchange->settings.exact || gate_gs_lost || thread->clock.paused)
+	if (!own->crowded || !captures_faults() || gate_gs_lost || thread->clock.paused)
 		return ns;
 	lock(&pacer.lock);
 	ns = max(ns, scouted_turn_ns(own));

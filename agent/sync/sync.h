@@ -34,6 +34,8 @@ static inline uint64_t combine(uint64_t a, uint64_t b)
 
 /* openmp.c: the C library's getenv(), for a wrapper; NULL if there is none. */
 const char *program_getenv(const char *name);
+/* An address in the C library's code, or 0. */
+uint64_t c_library_code(void);
 bool is_openmp_runtime(uint64_t code);
 
 /* waiting.c; call these inside the agent. */

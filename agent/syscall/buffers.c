@@ -1,14 +1,14 @@
 #include "agent/syscall/buffers.h"
 
+#include "agent/capture/capture.h"
 #include "agent/capture/faults/pages.h"
-#include "agent/capture/lines/exact.h"
 
 void buffers_open(struct buffers *buffers, const struct call *call)
 {
 	buffers->everything = false;
 	buffers->count = 0;
 	buffers_list(buffers, call);
-	if (exchange->settings.exact || (!buffers->everything && !buffers->count))
+	if (!captures_faults() || (!buffers->everything && !buffers->count))
 		return;
 	lock(&watch_lock);
 	if (buffers->everything)
@@ -18,17 +18,15 @@ void buffers_open(struct buffers *buffers, const struct call *call)
 	unlock(&watch_lock);
 }
 
-/* Under watch_lock, unless the capture is exact. */
+/* Under watch_lock, if pages are watched. */
 static uint64_t count_copy(struct thread *thread, const struct buffer *buffer, uint64_t moved,
 			   uint64_t code)
 {
 	uint64_t bytes = buffer->use == BUFFER_INCIDENTAL ? 0 : min(moved, (uint64_t)buffer->bytes);
 	bool write = buffer->use == BUFFER_FILLED;
 
-	if (bytes && exchange->settings.exact)
-		exact_copied(thread, buffer->start, bytes, write, code);
-	else if (bytes)
-		pages_copied(thread, buffer->start, bytes, write, code);
+	if (bytes)
+		capture_copied(thread, buffer->start, bytes, write, code);
 	return bytes;
 }
 
@@ -45,7 +43,7 @@ void buffers_close(const struct buffers *buffers, const struct call *call, long 
 	/* This one returns a number of requests. */
 	if (moved && call->number == SYS_io_submit)
 		moved = UINT64_MAX;
-	if (exchange->settings.exact) {
+	if (!captures_faults()) {
 		count_copies(buffers, call, moved);
 		return;
 	}

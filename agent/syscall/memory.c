@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <sys/statfs.h>
 
+#include "agent/capture/capture.h"
 #include "agent/capture/faults/pages.h"
 #include "agent/events.h"
 #include "agent/hooks.h"
@@ -42,11 +43,11 @@ static bool has_huge_pages(struct thread *thread, const struct stat *file, int f
 {
 	struct statfs system = { 0 };
 
-	if (exchange->settings.exact || file->st_blksize < 1L << HUGE_PAGE_SHIFT ||
+	if (!captures_faults() || file->st_blksize < 1L << HUGE_PAGE_SHIFT ||
 	    sys(SYS_fstatfs, fd, &system) || system.f_type != HUGETLBFS_MAGIC)
 		return false;
 	NOTICE(thread,
-	       "maps a file of hugetlbfs, which cannot be watched by the page; its accesses are missing (use --capture exact)");
+	       "maps a file of hugetlbfs, which cannot be watched by the page; its accesses are missing (use --capture lines)");
 	return true;
 }
 
@@ -80,6 +81,25 @@ static struct mapping describe_mmap(struct thread *thread, const uint64_t *arg, 
 	return mapping;
 }
 
+/*
+ * The sample of lines goes by the low bits of an address. So that all processes sample the same
+ * lines of a file or a segment, each is asked to map it where those bits are the offset's.
+ */
+static uint64_t congruent_hint(uint64_t bytes, uint64_t offset)
+{
+	const uint64_t period = SN_TABLE_LINES * SN_LINE_BYTES;
+	long room;
+
+	if (exchange->settings.capture != SN_CAPTURE_LINES)
+		return 0;
+	room = sys(SYS_mmap, 0, bytes + period, PROT_NONE,
+		   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+	if (sys_failed(room))
+		return 0;
+	sys(SYS_munmap, room, bytes + period);
+	return (uint64_t)room + (offset - (uint64_t)room) % period;
+}
+
 static long on_mmap(struct call *call)
 {
 	struct thread *thread = call->thread;
@@ -90,14 +110,17 @@ static long on_mmap(struct call *call)
 	if (arg[3] & MAP_FIXED && hits_agent(arg[0], arg[1]))
 		return -ENOMEM;
 	lock(&watch_lock);
+	if (!arg[0] && !(arg[3] & (MAP_ANONYMOUS | MAP_DENYWRITE | MAP_FIXED | MAP_FIXED_NOREPLACE |
+				   MAP_32BIT)))
+		call->arg[0] = congruent_hint(arg[1], arg[5]);
 	result = call_directly(call);
 	if (!sys_failed(result)) {
-		if (arg[3] & MAP_HUGETLB && arg[3] & MAP_ANONYMOUS && !exchange->settings.exact)
+		if (arg[3] & MAP_HUGETLB && arg[3] & MAP_ANONYMOUS && captures_faults())
 			replace_huge_pages(call->arg, (uint64_t)result);
 		mapping = describe_mmap(thread, arg, (uint64_t)result);
 		space_mapped(thread, &mapping);
 		if (arg[3] & MAP_POPULATE && !mapping.object && arg[2] & PROT_WRITE)
-			pages_copied(thread, mapping.start, arg[1], true, call_site(call));
+			capture_copied(thread, mapping.start, arg[1], true, call_site(call));
 		if (arg[3] & MAP_DENYWRITE && !(arg[3] & MAP_ANONYMOUS) && !arg[5])
 			hooks_library_mapped(thread, mapping.start, (int)arg[4]);
 	}
@@ -211,7 +234,7 @@ static long on_madvise(struct call *call)
 		pages_pin(arg[0], arg[1]);
 	result = call_directly(call);
 	if (!result && (int)arg[2] == MADV_POPULATE_WRITE)
-		pages_copied(call->thread, arg[0], arg[1], true, call_site(call));
+		capture_copied(call->thread, arg[0], arg[1], true, call_site(call));
 	if (populates)
 		pages_unpin(call->thread, arg[0], arg[1]);
 	else if (!result)
@@ -221,6 +244,18 @@ static long on_madvise(struct call *call)
 }
 CALL_PERFORMER(on_madvise, SYS_madvise);
 
+/* Here an address is no hint, so a refusal of the agent's choice is not the program's. */
+static long attach(struct call *call, uint64_t bytes)
+{
+	struct call placed = *call;
+	long result = -EINVAL;
+
+	if (!call->arg[1] && !(call->arg[2] & SHM_REMAP) &&
+	    (placed.arg[1] = congruent_hint(bytes, 0)))
+		result = call_directly(&placed);
+	return sys_failed(result) ? call_directly(call) : result;
+}
+
 static long on_shmat(struct call *call)
 {
 	struct shmid_ds segment = { 0 };
@@ -229,7 +264,7 @@ static long on_shmat(struct call *call)
 
 	sys(SYS_shmctl, call->arg[0], IPC_STAT, &segment);
 	lock(&watch_lock);
-	result = call_directly(call);
+	result = attach(call, segment.shm_segsz);
 	if (!sys_failed(result) && segment.shm_segsz) {
 		mapping = plain_mapping((uint64_t)result,
 					page_up((uint64_t)result + segment.shm_segsz),

@@ -82,7 +82,7 @@ static long on_remote_copy(struct call *call)
 	NOTICE(call->thread,
 	       "copies memory of another process (process_vm_readv or writev); only its own side of that is counted");
 	result = call_next(call);
-	if (exchange->settings.exact || (result < 0 && result != -EFAULT))
+	if (!captures_faults() || (result < 0 && result != -EFAULT))
 		return result;
 	return copy_rest(call, max(result, 0)) ?: result;
 }

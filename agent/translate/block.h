@@ -1,6 +1,6 @@
 /*
  * A translated block, and what it writes to the log: log_header(), then one word for each
- * access whose address is not fixed, last first.
+ * access whose address is not fixed, last first. The top of the stack may come before those.
  */
 #pragma once
 
@@ -16,6 +16,13 @@
 
 /* What an instruction is taken to last in place, where that cannot be measured. */
 #define STEP_PS 250
+/* The program's time in blocks is taken to be theirs, less so much for each word logged. */
+#define LOG_WORD_PS 1000
+#define FASTEST_STEP_PS 80
+
+/* Blocks that a thread may run before the log is drained. */
+#define FULL_FUEL 256
+#define LOG_WORDS (FULL_FUEL * (1 + MAX_BLOCK_WORDS))
 
 #define NO_SPILL UINT8_MAX
 /* In a set of registers: the 16 general ones by number, the flags, then vector ones, folded. */
@@ -36,10 +43,8 @@ struct site {
 	uint64_t rip;
 	uint16_t bytes;
 	uint16_t address_registers;
-	uint16_t runs; /* exact capture measures parallelism again when this wraps */
 	uint8_t step;
 	uint8_t word; /* counted back from the end of the block's entry */
-	uint8_t parallelism;
 	uint8_t lanes, index_bytes, scale; /* of a gather or a scatter; other sites have no lanes */
 	bool write;
 	bool loads;
@@ -66,6 +71,7 @@ struct block {
 	uint8_t site_count;
 	uint8_t words;
 	bool atomic; /* one of its sites is */
+	bool tells_caller; /* it logs the top of the stack */
 	uint8_t borrowed[2]; /* registers: for the log's cursor, and for what goes into it */
 
 	struct step steps[];
@@ -92,26 +98,42 @@ static inline const uint64_t *log_next(const uint64_t *entry)
 	return entry + 1 + (entry[0] >> 56);
 }
 
+static inline uint64_t log_stack_top(const uint64_t *entry)
+{
+	return log_block(entry)->tells_caller ? entry[1] : 0;
+}
+
 /* `end` is log_next() of the block's entry. */
 static inline uint64_t site_address(const struct site *site, const uint64_t *end)
 {
 	return site->fixed ?: end[-1 - site->word];
 }
 
+static inline const uint64_t *lane_indices(const struct site *site, const uint64_t *end)
+{
+	return end - 1 - site->word - VECTOR_WORDS;
+}
+
+static inline uint64_t lane_index(const uint64_t *indices, uint8_t index_bytes, unsigned int lane)
+{
+	return index_bytes == 8 ? indices[lane]
+				: (uint64_t)(int32_t)(indices[lane / 2] >> lane % 2 * 32);
+}
+
 /* Lanes that a mask turns off are not told from the others. */
 static inline uint64_t lane_address(const struct site *site, const uint64_t *end, unsigned int lane)
 {
-	const uint64_t *indices = end - 1 - site->word - VECTOR_WORDS;
-	int64_t index = site->index_bytes == 8 ? (int64_t)indices[lane]
-					       : (int32_t)(indices[lane / 2] >> lane % 2 * 32);
-
-	return end[-1 - site->word] + (uint64_t)index * site->scale;
+	return end[-1 - site->word] +
+	       lane_index(lane_indices(site, end), site->index_bytes, lane) * site->scale;
 }
 
 static inline uint64_t site_bytes(const struct site *site, const uint64_t *end)
 {
 	return site->repeats ? site->bytes * end[-2 - site->word] : site->bytes;
 }
+
+/* Stores leave the core at once and queue behind it, so at least so many overlap. */
+#define FEWEST_FOR_STORES 4
 
 /* overlap.c: how many independent misses this access and its next runs would have in flight. */
 uint8_t overlap_measure(const uint64_t *entry, const struct site *site, const uint64_t *log_end);

@@ -1,16 +1,14 @@
 #include "agent/translate/cache.h"
 
-#include "agent/capture/faults/pages.h"
 #include "agent/events.h"
-#include "agent/translate/fs.h"
+#include "agent/space/mappings.h"
+#include "agent/translate/traces.h"
 #include "agent/translate/translate.h"
 
 #define CODE_BYTES (512UL << 20)
 #define BLOCK_BYTES (512UL << 20)
 #define MAX_BLOCKS (2UL << 20)
 #define BUCKETS 8192
-
-struct lock cache_lock;
 
 static struct code_cache cache;
 static struct block **blocks; /* in the order of their code */
@@ -75,6 +73,7 @@ static void drop_what_has_gone(void)
 	start = gone_start;
 	end = gone_end;
 	unlock(&watch_lock);
+	traces_drop_range(start, end);
 	for (size_t i = 0; i < block_count; i++) {
 		if (blocks[i]->rip < end && blocks[i]->rip + blocks[i]->bytes > start) {
 			drop(blocks[i]);
@@ -92,33 +91,14 @@ static void drop_what_has_gone(void)
 	unlock(&watch_lock);
 }
 
-/* Code that is not known to come from a read-only file checks itself each time it runs. */
-static bool may_change(uint64_t rip, bool *executable)
+void cache_catch_up(void)
 {
-	const struct mapping *mapping;
-	bool fixed;
-
-	lock(&watch_lock);
-	mapping = mappings_find(rip);
-	fixed = mapping ? mapping->from_file : is_agent_address(rip);
-	*executable = !mapping || mapping->protection & PROT_EXEC;
-	unlock(&watch_lock);
-	return !fixed;
-}
-
-/* Zydis uses the vector registers, and a stack guard. */
-static struct block *translate_apart(struct thread *thread, uint64_t rip, bool checks_itself)
-{
-	char vectors[512] __attribute__((aligned(16)));
-	struct block *block;
-	bool changed_fs = fs_provide_guard(thread);
-
-	__asm__ volatile("fxsave64 %0" : "=m"(vectors));
-	block = translate(&cache, rip, checks_itself);
-	__asm__ volatile("fxrstor64 %0" : : "m"(vectors));
-	if (changed_fs)
-		fs_restore(thread);
-	return block;
+	if (!gone_end)
+		return;
+	lock(&cache_lock);
+	if (gone_end)
+		drop_what_has_gone();
+	unlock(&cache_lock);
 }
 
 static bool has_room(void)
@@ -131,18 +111,21 @@ static bool has_room(void)
 
 static struct block *add(struct thread *thread, uint64_t rip)
 {
-	bool executable, checks_itself = may_change(rip, &executable);
+	struct decoding decoding;
+	struct source source;
 	struct block *block;
 
-	if (!executable)
+	if (!source_find(rip, &source))
 		return NULL;
 	if ((!cache.code && !cache_start()) || !has_room()) {
 		NOTICE(thread,
 		       "the agent has no room for more translated code, so accesses are missing");
 		return NULL;
 	}
-	block = translate_apart(thread, rip, checks_itself);
-	if (!block->step_count && checks_itself)
+	decoding_begin(thread, &decoding);
+	block = translate(&cache, rip, &source);
+	decoding_end(thread, &decoding);
+	if (!block->step_count && source.may_change)
 		return NULL;
 	blocks[block_count] = block;
 	__atomic_store_n(&block_count, block_count + 1, __ATOMIC_RELEASE);
@@ -158,12 +141,12 @@ static bool is_stale(const struct block *block, const uint64_t *link)
 
 const struct block *cache_get(struct thread *thread, uint64_t rip, uint64_t *link)
 {
-	struct block *block = gone_end ? NULL : find(rip);
+	struct block *block;
 
+	cache_catch_up();
+	block = find(rip);
 	if (!block || is_stale(block, link)) {
 		lock(&cache_lock);
-		if (gone_end)
-			drop_what_has_gone();
 		block = find(rip);
 		if (block && is_stale(block, link)) {
 			drop(block);
@@ -182,7 +165,7 @@ const struct block *cache_get(struct thread *thread, uint64_t rip, uint64_t *lin
 	return block;
 }
 
-const struct block *cache_block_at(uint64_t address)
+static const struct block *block_at(uint64_t address)
 {
 	size_t low = 0, high = __atomic_load_n(&block_count, __ATOMIC_ACQUIRE);
 
@@ -195,4 +178,57 @@ const struct block *cache_block_at(uint64_t address)
 			high = middle;
 	}
 	return low ? blocks[low - 1] : NULL;
+}
+
+/* The step whose translation holds the address, or -1 for the block's entry. */
+static int step_at(const struct block *block, uint64_t address)
+{
+	int step = block->step_count - 1;
+
+	while (step >= 0 && (uint64_t)block->start + block->steps[step].code_offset > address)
+		step--;
+	return step;
+}
+
+uint64_t cache_program_rip(const ucontext_t *context)
+{
+	uint64_t address = (uint64_t)context->uc_mcontext.gregs[REG_RIP];
+	const struct block *block = block_at(address);
+	int step = step_at(block, address);
+
+	return block->rip + (step < 0 ? 0 : block->steps[step].rip_offset);
+}
+
+/* The log's last entry has room for accesses that have not happened. */
+static void trim_log(struct gate *gate, const struct block *block, int first_step)
+{
+	for (const struct site *site = block->sites; site < block->sites + block->site_count;
+	     site++) {
+		if (site->fixed || site->step < first_step)
+			continue;
+		gate->cursor[-1 - site->word] = SN_AGENT_BASE;
+		if (site->repeats)
+			gate->cursor[-2 - site->word] = 0;
+	}
+}
+
+void cache_recover(struct thread *thread, ucontext_t *context, bool real_fault)
+{
+	greg_t *registers = context->uc_mcontext.gregs;
+	const struct block *block = block_at((uint64_t)registers[REG_RIP]);
+	int step = step_at(block, (uint64_t)registers[REG_RIP]);
+	struct gate *gate = &thread->gate;
+
+	if (step < 0) {
+		registers[REG_RAX] = (greg_t)gate->saved_rax;
+		registers[REG_RCX] = (greg_t)gate->saved_rcx;
+	} else {
+		if (block->steps[step].spilled != NO_SPILL)
+			*context_register(context, block->steps[step].spilled) =
+				(greg_t)gate->saved_base;
+		for (int i = 0; i < 2; i++)
+			*context_register(context, block->borrowed[i]) = (greg_t)gate->borrowed[i];
+		trim_log(gate, block, step + !real_fault);
+	}
+	registers[REG_RIP] = (greg_t)cache_program_rip(context);
 }

@@ -6,9 +6,7 @@
 
 #include "agent/thread.h"
 #include "agent/translate/block.h"
-
-/* Take it before watch_lock, or alone. */
-extern struct lock cache_lock;
+#include "agent/translate/source.h"
 
 /*
  * The block for this address, or NULL if there can be none. `link` is the exit that led here, or
@@ -16,8 +14,12 @@ extern struct lock cache_lock;
  */
 const struct block *cache_get(struct thread *thread, uint64_t rip, uint64_t *link);
 
-/* The block whose translation holds this address, or NULL. */
-const struct block *cache_block_at(uint64_t address);
+/* For a thread that has faulted inside a block. The second makes the context the program's own. */
+uint64_t cache_program_rip(const ucontext_t *context);
+void cache_recover(struct thread *thread, ucontext_t *context, bool real_fault);
 
-/* Drops the blocks of a range whose code goes away. Under watch_lock. */
+/* Notes a range whose code goes away. Under watch_lock. */
 void cache_invalidate(uint64_t start, uint64_t end);
+
+/* Drops the blocks and traces of such ranges. */
+void cache_catch_up(void);

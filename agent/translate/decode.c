@@ -59,14 +59,99 @@ static bool touches_no_memory(const ZydisDecodedInstruction *decoded)
 	       decoded->meta.category == ZYDIS_CATEGORY_PREFETCH;
 }
 
-/* VEX and EVEX store the bit inverted. */
-static bool selects_high_base(const ZydisDecodedInstruction *decoded)
+static void read_encoding(struct instruction *instruction, const ZydisDecodedInstruction *decoded)
 {
-	if (decoded->encoding == ZYDIS_INSTRUCTION_ENCODING_VEX)
-		return decoded->raw.vex.size == 3 && !decoded->raw.vex.B;
-	if (decoded->encoding == ZYDIS_INSTRUCTION_ENCODING_EVEX)
-		return !decoded->raw.evex.B;
-	return decoded->raw.rex.B;
+	instruction->modrm_offset = decoded->raw.modrm.offset;
+	if (decoded->encoding == ZYDIS_INSTRUCTION_ENCODING_VEX) {
+		instruction->prefix_bytes = decoded->raw.vex.offset;
+		instruction->base_bit =
+			decoded->raw.vex.size == 2 ? BASE_BIT_VEX2 : BASE_BIT_INVERTED;
+	} else if (decoded->encoding == ZYDIS_INSTRUCTION_ENCODING_EVEX) {
+		instruction->prefix_bytes = decoded->raw.evex.offset;
+		instruction->base_bit = BASE_BIT_INVERTED;
+	} else if (decoded->attributes & ZYDIS_ATTRIB_HAS_REX) {
+		instruction->prefix_bytes = decoded->raw.rex.offset;
+		instruction->base_bit = BASE_BIT_REX;
+	} else {
+		instruction->prefix_bytes = decoded->raw.prefix_count;
+		instruction->base_bit =
+			decoded->operand_width == 8 ? BASE_BIT_FORBIDDEN : BASE_BIT_NONE;
+	}
+}
+
+uint16_t stand_in_choices(const struct instruction *instruction)
+{
+	/* As a base, rsp and r12 would need another byte. */
+	const uint16_t plain = (uint16_t) ~(1U << RSP | 1U << R12);
+
+	return instruction->base_bit == BASE_BIT_FORBIDDEN ? plain & 0xff : plain;
+}
+
+void emit_rebased(uint8_t **code, const struct instruction *instruction, int base)
+{
+	const uint8_t *from = instruction->bytes + instruction->prefix_bytes;
+	const uint8_t *modrm = instruction->bytes + instruction->modrm_offset;
+	uint8_t high = base >> 3, inverted = high ? 0 : 0x20;
+
+	emit_bytes(code, instruction->bytes, instruction->prefix_bytes);
+	if (instruction->base_bit == BASE_BIT_REX) {
+		EMIT_CODE(code, (from[0] & ~1) | high);
+		from++;
+	} else if (instruction->base_bit == BASE_BIT_INVERTED) {
+		EMIT_CODE(code, from[0], (from[1] & ~0x20) | inverted);
+		from += 2;
+	} else if (high && instruction->base_bit == BASE_BIT_VEX2) {
+		EMIT_CODE(code, 0xc4, (from[1] & 0x80) | 0x41, from[1] & 0x7f);
+		from += 2;
+	} else if (high) {
+		EMIT_CODE(code, 0x41);
+	}
+	emit_bytes(code, from, (size_t)(modrm - from));
+	/* With a displacement of one byte, which is zero, in place of four. */
+	EMIT_CODE(code, 0x40 | (*modrm & 0x38) | (base & 7), 0);
+	emit_bytes(code, modrm + 5, (size_t)(instruction->bytes + instruction->length - modrm - 5));
+}
+
+void emit_target(uint8_t **code, const struct instruction *instruction, int reg)
+{
+	const struct operand *operand = &instruction->operands[0];
+
+	if (instruction->target_register != NO_REGISTER) {
+		emit_memory(code, OPCODE_LEA, reg, at(instruction->target_register, 0));
+		return;
+	}
+	if (instruction->modrm_offset)
+		emit_constant(code, reg, instruction->relative_target);
+	if (operand->segment_prefix)
+		EMIT_CODE(code, operand->segment_prefix);
+	if (instruction->narrow_addresses)
+		EMIT_CODE(code, PREFIX_NARROW_ADDRESS);
+	emit_memory(code, OPCODE_LOAD, reg,
+		    instruction->modrm_offset ? at(reg, 0) : operand->address);
+}
+
+bool operand_is_data(const struct operand *operand)
+{
+	if (operand->segment_prefix)
+		return false;
+	if (operand->fixed)
+		return !is_agent_address(operand->fixed);
+	return operand->lanes || operand->address.index != NO_REGISTER ||
+	       (operand->address.base != NO_REGISTER && operand->address.base != RSP);
+}
+
+static bool demands_alignment(const ZydisDecodedInstruction *decoded)
+{
+	switch (decoded->meta.exception_class) {
+	case ZYDIS_EXCEPTION_CLASS_SSE1:
+	case ZYDIS_EXCEPTION_CLASS_SSE2:
+	case ZYDIS_EXCEPTION_CLASS_AVX1:
+	case ZYDIS_EXCEPTION_CLASS_E1:
+	case ZYDIS_EXCEPTION_CLASS_E1NF:
+		return true;
+	default:
+		return false;
+	}
 }
 
 /* The odd opcodes take indices of 64 bits. There are as many lanes as indices and data both have.
@@ -90,14 +175,15 @@ static void add_memory(struct instruction *instruction, const ZydisDecodedInstru
 		.bytes = (uint16_t)max(source->size / 8, 1),
 		.reads = source->actions & ZYDIS_OPERAND_ACTION_MASK_READ,
 		.writes = source->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE,
+		.aligned = demands_alignment(decoded),
 	};
 
 	instruction->reads |= register_bit(memory->base) | register_bit(memory->index);
+	instruction->needs |= (uint16_t)(register_bit(memory->base) | register_bit(memory->index));
 	if (memory->base == ZYDIS_REGISTER_RIP) {
 		operand.fixed = instruction->relative_target =
 			next_rip + (uint64_t)memory->disp.value;
-		instruction->modrm_offset = decoded->raw.modrm.offset;
-		instruction->base_is_high = selects_high_base(decoded);
+		read_encoding(instruction, decoded);
 	} else if (!memory->base && !memory->index) {
 		operand.fixed = (uint64_t)memory->disp.value;
 	}
@@ -147,12 +233,86 @@ static bool repeats_to_count(const ZydisDecodedInstruction *decoded)
 	       decoded->attributes & ZYDIS_ATTRIB_HAS_REP && (opcode == 0xa4 || opcode == 0xaa);
 }
 
-static bool sets_all_flags(ZydisMnemonic mnemonic)
+/* With a count of zero these leave the flags as they are. */
+static bool may_keep_flags(const ZydisDecodedInstruction *decoded)
 {
-	return mnemonic == ZYDIS_MNEMONIC_ADD || mnemonic == ZYDIS_MNEMONIC_SUB ||
-	       mnemonic == ZYDIS_MNEMONIC_CMP || mnemonic == ZYDIS_MNEMONIC_TEST ||
-	       mnemonic == ZYDIS_MNEMONIC_AND || mnemonic == ZYDIS_MNEMONIC_OR ||
-	       mnemonic == ZYDIS_MNEMONIC_XOR;
+	bool counts = decoded->meta.category == ZYDIS_CATEGORY_SHIFT ||
+		      decoded->meta.category == ZYDIS_CATEGORY_ROTATE;
+
+	return decoded->meta.category == ZYDIS_CATEGORY_STRINGOP ||
+	       (counts && !(decoded->raw.imm[0].size && decoded->raw.imm[0].value.u & 31));
+}
+
+static void read_flags(struct instruction *instruction, const ZydisDecodedInstruction *decoded)
+{
+	const ZydisAccessedFlags *flags = decoded->cpu_flags;
+
+	if (flags && flags->tested)
+		instruction->flags_needed = flags->tested & ARITHMETIC_FLAGS;
+	else if (instruction->reads & FLAGS_REGISTER && !may_keep_flags(decoded))
+		instruction->flags_needed = ARITHMETIC_FLAGS;
+	if (flags && flags->tested)
+		instruction->reads |= FLAGS_REGISTER;
+	if (flags && !may_keep_flags(decoded))
+		instruction->flags_killed =
+			(flags->modified | flags->set_0 | flags->set_1 | flags->undefined) &
+			ARITHMETIC_FLAGS;
+}
+
+/* For a source of zero these keep the destination; the last two on processors that lack them. */
+static bool may_keep_destination(ZydisMnemonic mnemonic)
+{
+	return mnemonic == ZYDIS_MNEMONIC_BSF || mnemonic == ZYDIS_MNEMONIC_BSR ||
+	       mnemonic == ZYDIS_MNEMONIC_TZCNT || mnemonic == ZYDIS_MNEMONIC_LZCNT;
+}
+
+static void add_register(struct instruction *instruction, const ZydisDecodedInstruction *decoded,
+			 const ZydisDecodedOperand *operand)
+{
+	uint32_t bit = register_bit(operand->reg.value);
+
+	if (operand->actions & ZYDIS_OPERAND_ACTION_MASK_READ)
+		instruction->reads |= bit;
+	if (operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE)
+		instruction->writes |= bit;
+	if (operand->actions == ZYDIS_OPERAND_ACTION_WRITE && operand->size >= 32 &&
+	    !may_keep_destination(decoded->mnemonic))
+		instruction->kills |= (uint16_t)bit;
+	else
+		instruction->needs |= (uint16_t)bit;
+}
+
+/* Idioms on one whole register: clearing it, adding a constant, and taking an address. */
+static void read_idiom(struct instruction *instruction, const ZydisDecodedInstruction *decoded,
+		       const ZydisDecodedOperand *first, const ZydisDecodedOperand *second)
+{
+	int reg = general_number(first->reg.value);
+	int64_t step = 0;
+
+	if (reg == NO_REGISTER || first->size < 32)
+		return;
+	if (decoded->mnemonic == ZYDIS_MNEMONIC_XOR && second->type == first->type &&
+	    second->reg.value == first->reg.value) {
+		instruction->kills = (uint16_t)(1U << reg);
+		instruction->needs = 0;
+	}
+	if (first->size < 64 || instruction->narrow_addresses)
+		return;
+	if (decoded->mnemonic == ZYDIS_MNEMONIC_INC || decoded->mnemonic == ZYDIS_MNEMONIC_DEC)
+		step = decoded->mnemonic == ZYDIS_MNEMONIC_INC ? 1 : -1;
+	else if (decoded->mnemonic == ZYDIS_MNEMONIC_ADD && decoded->raw.imm[0].size)
+		step = decoded->raw.imm[0].value.s;
+	else if (decoded->mnemonic == ZYDIS_MNEMONIC_SUB && decoded->raw.imm[0].size)
+		step = -decoded->raw.imm[0].value.s;
+	else if (decoded->mnemonic == ZYDIS_MNEMONIC_LEA && instruction->modrm_offset)
+		instruction->address_taker = reg;
+	else if (decoded->mnemonic == ZYDIS_MNEMONIC_LEA && !second->mem.index &&
+		 second->mem.base == first->reg.value)
+		step = second->mem.disp.value;
+	if (step && step == (int16_t)step) {
+		instruction->stepped = reg;
+		instruction->step = (int32_t)step;
+	}
 }
 
 bool decode(struct instruction *instruction, const uint8_t *bytes, size_t available, uint64_t rip)
@@ -172,7 +332,8 @@ bool decode(struct instruction *instruction, const uint8_t *bytes, size_t availa
 					     .repeats = repeats_to_count(&decoded),
 					     .has_evex = decoded.encoding ==
 							 ZYDIS_INSTRUCTION_ENCODING_EVEX,
-					     .sets_all_flags = sets_all_flags(decoded.mnemonic),
+					     .stepped = NO_REGISTER,
+					     .address_taker = NO_REGISTER,
 					     .atomic = decoded.attributes & ZYDIS_ATTRIB_HAS_LOCK ||
 						       decoded.mnemonic == ZYDIS_MNEMONIC_XCHG };
 	for (const ZydisDecodedOperand *operand = operands;
@@ -182,14 +343,12 @@ bool decode(struct instruction *instruction, const uint8_t *bytes, size_t availa
 				return false;
 			add_memory(instruction, &decoded, operand, rip + decoded.length);
 		} else if (operand->type == ZYDIS_OPERAND_TYPE_REGISTER) {
-			if (operand->actions & ZYDIS_OPERAND_ACTION_MASK_READ)
-				instruction->reads |= register_bit(operand->reg.value);
-			if (operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE)
-				instruction->writes |= register_bit(operand->reg.value);
+			add_register(instruction, &decoded, operand);
 		}
 	}
-	if (decoded.cpu_flags && decoded.cpu_flags->tested)
-		instruction->reads |= FLAGS_REGISTER;
+	read_flags(instruction, &decoded);
+	if (decoded.operand_count && operands[0].type == ZYDIS_OPERAND_TYPE_REGISTER)
+		read_idiom(instruction, &decoded, &operands[0], &operands[1]);
 	read_flow(instruction, &decoded, operands, rip + decoded.length);
 	return instruction->flow == FLOW_ON || decoded.operand_width == 64;
 }

@@ -21,6 +21,19 @@ struct operand {
 	uint8_t lanes, index_bytes, index_vector; /* of a gather or a scatter, or 0 */
 	uint8_t segment_prefix; /* 0 unless FS or GS */
 	bool reads, writes;
+	bool aligned; /* the instruction faults otherwise, so it stays within a line */
+};
+
+/* The six arithmetic flags, as in RFLAGS. */
+#define ARITHMETIC_FLAGS 0x8d5
+
+/* How the bit that extends the base register is encoded. */
+enum base_bit {
+	BASE_BIT_NONE, /* a REX prefix can be put before the opcode */
+	BASE_BIT_FORBIDDEN, /* that would change the meaning of AH to DH */
+	BASE_BIT_REX,
+	BASE_BIT_VEX2,
+	BASE_BIT_INVERTED, /* the second byte of VEX3 and EVEX */
 };
 
 struct instruction {
@@ -32,18 +45,36 @@ struct instruction {
 	int target_register; /* of an indirect one; with neither it is in the first operand */
 	uint16_t popped_bytes; /* by a return, beyond its address */
 	uint32_t reads, writes; /* sets of registers, as in struct step */
+	uint16_t kills; /* general registers that are surely overwritten whole */
+	uint16_t needs; /* those whose old value can matter, also to a partial write */
+	uint16_t flags_needed, flags_killed;
+	int stepped; /* the register to which it only adds `step`, or NO_REGISTER */
+	int32_t step;
 	bool narrow_addresses; /* 32 bits */
 	bool repeats;
 	bool atomic;
-	bool sets_all_flags;
 	bool has_evex;
 	uint8_t operand_count; /* in memory, apart from pushes and pops */
 	struct operand operands[MAX_OPERANDS];
 	/* With an operand relative to rip: */
 	uint64_t relative_target;
 	uint8_t modrm_offset; /* 0 without one */
-	bool base_is_high; /* the encoding would select r8 to r15 */
+	uint8_t prefix_bytes; /* before the REX, VEX or EVEX prefix, or the opcode */
+	enum base_bit base_bit;
+	int address_taker; /* the register of a 64-bit lea, or NO_REGISTER */
 };
 
 /* False for an instruction that must run where the program has it. */
 bool decode(struct instruction *instruction, const uint8_t *bytes, size_t available, uint64_t rip);
+
+/* The general registers that can stand in for rip in this instruction. */
+uint16_t stand_in_choices(const struct instruction *instruction);
+
+/* Copies an instruction with an operand relative to rip, which `base` then holds whole. */
+void emit_rebased(uint8_t **code, const struct instruction *instruction, int base);
+
+/* Loads the target of an indirect jump or call. */
+void emit_target(uint8_t **code, const struct instruction *instruction, int reg);
+
+/* False for what stays in the nearest caches: thread-local storage and the scalars of a frame. */
+bool operand_is_data(const struct operand *operand);

@@ -1,4 +1,4 @@
-/* The few instructions that translations are made of. None of them changes the flags. */
+/* The few instructions that translations are made of. Unless it says so, none changes the flags. */
 #pragma once
 
 #include "agent/sys.h"
@@ -12,13 +12,18 @@ enum {
 	RBP,
 	RSI,
 	RDI,
+	R11 = 11,
+	R12,
 	NO_REGISTER = -1
 };
 
 static inline void emit_bytes(uint8_t **code, const void *bytes, size_t count)
 {
+	uint8_t *to = *code;
+
 	for (size_t i = 0; i < count; i++)
-		*(*code)++ = ((const uint8_t *)bytes)[i];
+		to[i] = ((const uint8_t *)bytes)[i];
+	*code = to + count;
 }
 
 #define EMIT_CODE(code, ...) \
@@ -70,22 +75,56 @@ struct address {
 #define OPCODE_LOAD 0x8b
 #define OPCODE_LEA 0x8d
 
-/* A 64-bit instruction between a register and memory. */
-static inline void emit_memory(uint8_t **code, uint8_t opcode, int reg, struct address address)
+#define PREFIX_GS 0x65
+#define PREFIX_NARROW_ADDRESS 0x67
+
+/* The bytes that name a register, or an extension of the opcode, and memory. */
+static inline void emit_operands(uint8_t **code, int reg, struct address address)
 {
 	int index = address.index == NO_REGISTER ? RSP : address.index;
 	int base = address.base == NO_REGISTER ? RBP : address.base;
 	int scale = address.scale ? __builtin_ctz(address.scale) : 0;
-	bool is_short =
-		address.base != NO_REGISTER && address.displacement == (int8_t)address.displacement;
+	bool has_base = address.base != NO_REGISTER;
+	bool is_short = has_base && address.displacement == (int8_t)address.displacement;
+	uint8_t mode = !has_base ? 0 : is_short ? 0x40 : 0x80;
 
-	EMIT_CODE(code, 0x48 | (reg >> 3) << 2 | (index >> 3) << 1 | base >> 3, opcode,
-		  (address.base == NO_REGISTER ? 0
-		   : is_short		       ? 0x40
-					       : 0x80) |
-			  (reg & 7) << 3 | 4,
-		  scale << 6 | (index & 7) << 3 | (base & 7));
+	if (has_base && address.index == NO_REGISTER && (base & 7) != RSP)
+		EMIT_CODE(code, mode | (reg & 7) << 3 | (base & 7));
+	else
+		EMIT_CODE(code, mode | (reg & 7) << 3 | 4,
+			  scale << 6 | (index & 7) << 3 | (base & 7));
 	emit_bytes(code, &address.displacement, is_short ? 1 : 4);
+}
+
+static inline uint8_t rex_bits(int reg, struct address address)
+{
+	return (uint8_t)((reg >> 3) << 2 | (address.index > RDI) << 1 | (address.base > RDI));
+}
+
+/* A 64-bit instruction between a register and memory. */
+static inline void emit_memory(uint8_t **code, uint8_t opcode, int reg, struct address address)
+{
+	EMIT_CODE(code, 0x48 | rex_bits(reg, address), opcode);
+	emit_operands(code, reg, address);
+}
+
+/* The same with the opcode's own size: 32 or 8 bits. */
+static inline void emit_narrow(uint8_t **code, uint8_t opcode, int reg, struct address address)
+{
+	if (rex_bits(reg, address))
+		EMIT_CODE(code, 0x40 | rex_bits(reg, address));
+	EMIT_CODE(code, opcode);
+	emit_operands(code, reg, address);
+}
+
+/* A 32-bit instruction between two registers; an opcode above 0xff has two bytes. */
+static inline void emit_registers(uint8_t **code, unsigned int opcode, int reg, int other)
+{
+	if (reg > RDI || other > RDI)
+		EMIT_CODE(code, 0x40 | (reg >> 3) << 2 | other >> 3);
+	if (opcode > UINT8_MAX)
+		EMIT_CODE(code, opcode >> 8);
+	EMIT_CODE(code, (uint8_t)opcode, 0xc0 | (reg & 7) << 3 | (other & 7));
 }
 
 /* vmovdqu64 of a whole zmm register, or vmovdqu of a ymm register. */
@@ -118,6 +157,30 @@ static inline void emit_jump_through(uint8_t **code, const void *slot)
 {
 	EMIT_CODE(code, 0xff, 0x25);
 	emit_relative(code, slot);
+}
+
+#define CONDITION_NOT_EQUAL 5
+#define CONDITION_SIGN 8
+#define CONDITION_ALWAYS 16
+
+/* A jump whose displacement is returned, to be filled in by aim(). */
+static inline uint8_t *emit_branch(uint8_t **code, unsigned int condition)
+{
+	if (condition == CONDITION_ALWAYS)
+		EMIT_CODE(code, 0xe9);
+	else
+		EMIT_CODE(code, 0x0f, 0x80 | condition);
+	emit_32(code, 0);
+	return *code - 4;
+}
+
+/* One store, since another thread may be running the jump. */
+static inline void aim(uint8_t *displacement, const void *target)
+{
+	typedef uint32_t __attribute__((may_alias, aligned(1))) unaligned;
+
+	*(volatile unaligned *)displacement =
+		(uint32_t)((const uint8_t *)target - displacement - 4);
 }
 
 /* Jumps unless rax + rcx is zero, and changes rcx. */

@@ -24,7 +24,9 @@ bool fs_provide_guard(struct thread *thread)
 {
 	static uint64_t stand_in[WORDS_TO_GUARD];
 
-	if (!thread->fs || changes_without_call)
+	if (changes_without_call)
+		__asm__ volatile("rdfsbase %0" : "=r"(thread->fs));
+	else if (!thread->fs)
 		sys(SYS_arch_prctl, ARCH_GET_FS, &thread->fs);
 	if (is_thread_record(thread->fs))
 		return false;

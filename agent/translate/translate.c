@@ -13,7 +13,6 @@
 
 #define SOURCE_BYTES 192
 #define BORROWABLE (0xff00U | 1U << RBX | 1U << RBP | 1U << RSI | 1U << RDI)
-#define PREFIX_NARROW_ADDRESS 0x67
 
 struct builder {
 	struct code_cache *cache;
@@ -95,9 +94,9 @@ static void emit_self_check(struct builder *builder, const uint8_t *stale)
 static bool flags_are_dead(const struct builder *builder)
 {
 	for (unsigned int i = 0; i < builder->block->step_count; i++) {
-		if (builder->instructions[i].reads & FLAGS_REGISTER)
+		if (builder->instructions[i].flags_needed)
 			return false;
-		if (builder->instructions[i].sets_all_flags)
+		if (builder->instructions[i].flags_killed == ARITHMETIC_FLAGS)
 			return true;
 	}
 	return false;
@@ -173,15 +172,6 @@ static void give_back(uint8_t **code, const struct block *block)
 	emit_load(code, block->borrowed[1], GATE_BORROWED + 8);
 }
 
-/* The stack and thread-local storage are never watched, and stay in the nearest caches. */
-static bool is_logged(const struct operand *operand)
-{
-	return !operand->segment_prefix && operand->address.base != RSP &&
-	       (operand->fixed ? !is_agent_address(operand->fixed)
-			       : operand->address.base != NO_REGISTER ||
-					 operand->address.index != NO_REGISTER || operand->lanes);
-}
-
 static uint16_t address_registers(struct address address)
 {
 	return (address.base == NO_REGISTER ? 0 : 1U << address.base) |
@@ -195,7 +185,7 @@ static void add_sites(struct builder *builder, const struct instruction *instruc
 	for (unsigned int i = 0; i < instruction->operand_count; i++) {
 		const struct operand *operand = &instruction->operands[i];
 
-		if (!is_logged(operand))
+		if (!operand_is_data(operand))
 			continue;
 		builder->sites[block->site_count++] =
 			(struct site){ .fixed = operand->fixed,
@@ -218,6 +208,13 @@ static void add_sites(struct builder *builder, const struct instruction *instruc
 	}
 }
 
+static void emit_stack_top(uint8_t **code, const struct block *block)
+{
+	emit_memory(code, OPCODE_LOAD, block->borrowed[1], at(RSP, 0));
+	emit_memory(code, OPCODE_STORE, block->borrowed[1],
+		    at(block->borrowed[0], -8 * block->words));
+}
+
 /* Returns the number of log words used so far. */
 static int32_t emit_logging(uint8_t **code, const struct block *block,
 			    const struct instruction *instruction, int32_t word)
@@ -227,7 +224,7 @@ static int32_t emit_logging(uint8_t **code, const struct block *block,
 	for (unsigned int i = 0; i < instruction->operand_count; i++) {
 		const struct operand *operand = &instruction->operands[i];
 
-		if (!is_logged(operand) || operand->fixed)
+		if (!operand_is_data(operand) || operand->fixed)
 			continue;
 		if (instruction->narrow_addresses)
 			EMIT_CODE(code, PREFIX_NARROW_ADDRESS);
@@ -247,49 +244,30 @@ static int32_t emit_logging(uint8_t **code, const struct block *block,
 /* The cache is out of reach of the program's data, so a register stands in for rip. */
 static void emit_copy(uint8_t **code, const struct instruction *instruction, struct step *step)
 {
-	static const uint8_t stand_ins[] = { RBX, RSI, RDI, RBP, RDX, RCX };
-	uint8_t *modrm;
-	int base = 0;
+	int base;
 
 	if (!instruction->modrm_offset) {
 		emit_bytes(code, instruction->bytes, instruction->length);
 		return;
 	}
-	for (size_t i = 0; i < ARRAY_SIZE(stand_ins); i++) {
-		base = stand_ins[i] + 8 * instruction->base_is_high;
-		if (!((instruction->reads | instruction->writes) & 1U << base))
-			break;
-	}
+	base = __builtin_ctz(stand_in_choices(instruction) &
+			     ~(instruction->reads | instruction->writes));
 	step->spilled = (uint8_t)base;
 	emit_save(code, base, GATE_SAVED_BASE);
 	emit_constant(code, base, instruction->relative_target);
-	modrm = *code + instruction->modrm_offset;
-	emit_bytes(code, instruction->bytes, instruction->length);
-	modrm[0] = (uint8_t)(0x80 | (modrm[0] & 0x38) | (base & 7));
-	memset(modrm + 1, 0, sizeof(uint32_t));
+	emit_rebased(code, instruction, base);
 	emit_load(code, base, GATE_SAVED_BASE);
 }
 
 static void load_target(uint8_t **code, const struct instruction *instruction)
 {
-	const struct operand *operand = &instruction->operands[0];
-
-	if (instruction->flow == FLOW_RETURN) {
-		EMIT_CODE(code, 0x59); /* pop %rcx */
-		if (instruction->popped_bytes)
-			emit_memory(code, OPCODE_LEA, RSP, at(RSP, instruction->popped_bytes));
-	} else if (instruction->target_register != NO_REGISTER) {
-		emit_memory(code, OPCODE_LEA, RCX, at(instruction->target_register, 0));
-	} else {
-		if (instruction->modrm_offset)
-			emit_constant(code, RCX, instruction->relative_target);
-		if (operand->segment_prefix)
-			EMIT_CODE(code, operand->segment_prefix);
-		if (instruction->narrow_addresses)
-			EMIT_CODE(code, PREFIX_NARROW_ADDRESS);
-		emit_memory(code, OPCODE_LOAD, RCX,
-			    instruction->modrm_offset ? at(RCX, 0) : operand->address);
+	if (instruction->flow != FLOW_RETURN) {
+		emit_target(code, instruction, RCX);
+		return;
 	}
+	EMIT_CODE(code, 0x59); /* pop %rcx */
+	if (instruction->popped_bytes)
+		emit_memory(code, OPCODE_LEA, RSP, at(RSP, instruction->popped_bytes));
 }
 
 static void emit_indirect(struct builder *builder, const struct instruction *instruction,
@@ -373,7 +351,7 @@ static void decode_block(struct builder *builder)
 	size_t available = read_source(builder);
 
 	while (block->step_count < MAX_BLOCK_STEPS &&
-	       block->words + 1 + VECTOR_WORDS <= MAX_BLOCK_WORDS &&
+	       block->words + 2 + VECTOR_WORDS <= MAX_BLOCK_WORDS &&
 	       block->site_count + MAX_OPERANDS <= MAX_BLOCK_SITES) {
 		struct instruction *instruction = &builder->instructions[block->step_count];
 
@@ -404,6 +382,8 @@ static void emit_block(struct builder *builder, bool checks_itself)
 		struct step *step = &block->steps[i];
 
 		step->code_offset = (uint16_t)(*builder->code - block->start);
+		if (!i && block->tells_caller)
+			emit_stack_top(builder->code, block);
 		word = emit_logging(builder->code, block, instruction, word);
 		if (instruction->flow != FLOW_ON) {
 			give_back(builder->code, block);
@@ -419,8 +399,9 @@ static void emit_block(struct builder *builder, bool checks_itself)
 	emit_stubs(builder);
 }
 
-struct block *translate(struct code_cache *cache, uint64_t rip, bool checks_itself)
+struct block *translate(struct code_cache *cache, uint64_t rip, const struct source *source)
 {
+	bool checks_itself = source->may_change;
 	static struct builder builder;
 	struct block *block = (struct block *)cache->blocks;
 
@@ -431,6 +412,8 @@ struct block *translate(struct code_cache *cache, uint64_t rip, bool checks_itse
 	memset(builder.targets, 0, sizeof(builder.targets));
 	*block = (struct block){ .rip = rip, .start = cache->code };
 	decode_block(&builder);
+	block->tells_caller = source->is_c_library && block->site_count;
+	block->words += block->tells_caller;
 	if (block->step_count)
 		emit_block(&builder, checks_itself);
 	else if (checks_itself)

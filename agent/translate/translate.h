@@ -2,6 +2,7 @@
 #pragma once
 
 #include "agent/translate/block.h"
+#include "agent/translate/source.h"
 
 /* By the low 16 bits of an address: the offset of the `start` of a block that may be its own. */
 #define JUMP_TABLE_BYTES (65536 * sizeof(uint32_t))
@@ -17,5 +18,5 @@ struct code_cache {
 
 void translate_start(struct code_cache *cache);
 
-/* A block that `checks_itself` leaves by EXIT_STALE once the program's code has changed. */
-struct block *translate(struct code_cache *cache, uint64_t rip, bool checks_itself);
+/* A block whose source may change leaves by EXIT_STALE once it has. */
+struct block *translate(struct code_cache *cache, uint64_t rip, const struct source *source);

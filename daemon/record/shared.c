@@ -2,6 +2,8 @@
 
 #include <limits.h>
 #include <linux/futex.h>
+#include <sched.h>
+#include <string.h>
 #include <sys/shm.h>
 #include <sys/syscall.h>
 #include <time.h>
@@ -49,6 +51,22 @@ static void describe_target(struct sn_settings *settings, const struct target *t
 	}
 }
 
+static enum sn_capture capture_of(const char *name)
+{
+	if (!strcmp(name, "faults"))
+		return SN_CAPTURE_FAULTS;
+	return strcmp(name, "exact") != 0 ? SN_CAPTURE_LINES : SN_CAPTURE_EXACT;
+}
+
+static uint32_t host_cores(void)
+{
+	cpu_set_t allowed;
+
+	return (uint32_t)(sched_getaffinity(0, sizeof(allowed), &allowed)
+				  ? sysconf(_SC_NPROCESSORS_ONLN)
+				  : CPU_COUNT(&allowed));
+}
+
 int shared_create(struct shared *shared, const struct capture_options *options, struct error *err)
 {
 	double percent = options->overhead_percent ?: DEFAULT_OVERHEAD_PERCENT;
@@ -67,7 +85,8 @@ int shared_create(struct shared *shared, const struct capture_options *options, 
 	describe_target(settings, options->target);
 	settings->seed = options->header.seed;
 	settings->budget_permille = (uint32_t)max(percent * 10, 1);
-	settings->exact = options->header.capture[0] == 'e';
+	settings->capture = capture_of(options->header.capture);
+	settings->host_cores = host_cores();
 	settings->probes = options->probes != NULL;
 	settings->ns_per_tsc = (uint64_t)(costs.ns_per_tsc * (1 << SN_TSC_SHIFT));
 	settings->tsc_origin = __builtin_ia32_rdtsc();
@@ -77,6 +96,7 @@ int shared_create(struct shared *shared, const struct capture_options *options, 
 	shared->exchange->trap_ns = costs.trap_ns;
 	shared->exchange->window.low = hash64(settings->seed + 1) % SN_WINDOW_ONE;
 	shared->exchange->window.width = FIRST_WIDTH;
+	memset(shared->exchange->sample.table, SN_TABLE_SPANS, SN_TABLE_LINES);
 	return 0;
 }
 

@@ -7,7 +7,7 @@
 #include "daemon/recording/recording.h"
 
 #define RECORDING_MAGIC "\x89SIMNUMA\r\n\x1a\n"
-#define RECORDING_VERSION 1
+#define RECORDING_VERSION 2
 
 struct file_start {
 	char magic[sizeof(RECORDING_MAGIC) - 1];

@@ -231,6 +231,14 @@ const struct extent *layout_allocation(const struct layout *layout, uint32_t thr
 	return space ? find(&space->allocations, start, start + bytes) : NULL;
 }
 
+bool layout_is_empty(const struct layout *layout, uint32_t thread, uint64_t start, uint64_t bytes)
+{
+	const struct layout_space *space = space_of(layout, thread);
+
+	return !space || (!find(&space->images, start, start + bytes) &&
+			  !find(&space->allocations, start, start + bytes));
+}
+
 void layout_clear(struct layout *layout)
 {
 	array_for_each(thread, &layout->threads)

@@ -63,6 +63,9 @@ location_t layout_locate(const struct layout *layout, uint32_t thread, uint64_t 
 const struct extent *layout_allocation(const struct layout *layout, uint32_t thread, uint64_t start,
 				       uint64_t bytes);
 
+/* Whether no image and no allocation overlaps the range. */
+bool layout_is_empty(const struct layout *layout, uint32_t thread, uint64_t start, uint64_t bytes);
+
 void layout_clear(struct layout *layout);
 
 /* The C library and the run-time libraries of compilers. */

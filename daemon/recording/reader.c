@@ -6,14 +6,15 @@
 #include <zstd.h>
 
 #include "base/array.h"
+#include "base/spill.h"
 #include "base/util.h"
 #include "daemon/recording/format.h"
 
 struct recording {
 	FILE *file;
 	char *path;
-	uint64_t file_bytes; /* 0 for a pipe */
-	uint64_t offset, block_offset;
+	uint64_t file_bytes;
+	uint64_t offset, block_offset, events_offset;
 	uint32_t sequence;
 	bool ended;
 	ZSTD_DCtx *zstd;
@@ -130,6 +131,7 @@ static int read_header(struct recording *recording, struct error *err)
 				 recording->path);
 	if (start.kind != BLOCK_HEADER)
 		return damaged(recording, "is not the header", err);
+	recording->events_offset = recording->offset;
 	text = recording->header_text = calloc(1, start.raw_bytes + 1);
 	if (!text)
 		return error_no_memory(err);
@@ -142,6 +144,29 @@ static int read_header(struct recording *recording, struct error *err)
 		read_setting(&recording->header, text + at);
 	}
 	return 0;
+}
+
+/* A replay reads its events twice, so the rest of a pipe is kept in a temporary file. */
+static int keep_pipe(struct recording *recording, struct error *err)
+{
+	struct spill spill = { 0 };
+	char buffer[1 << 16];
+	FILE *copy = NULL;
+	int status = spill_append(&spill, "", 0, err) ? 0 : -1;
+
+	spill.bytes = status ? spill.bytes : recording->offset;
+	for (size_t got; !status && (got = fread(buffer, 1, sizeof(buffer), recording->file));)
+		status = spill_append(&spill, buffer, got, err) ? 0 : -1;
+	if (!status && (ferror(recording->file) || !(copy = fdopen(spill.fd, "rb"))))
+		status = error_errno(err, "cannot read the recording %s", recording->path);
+	if (status) {
+		spill_close(&spill);
+		return -1;
+	}
+	fclose(recording->file);
+	recording->file = copy;
+	recording->file_bytes = spill.bytes;
+	return recording_rewind(recording, err);
 }
 
 static int open_file(struct recording *recording, const char *path, struct error *err)
@@ -157,7 +182,9 @@ static int open_file(struct recording *recording, const char *path, struct error
 	if (!recording->file || fstat(fileno(recording->file), &file))
 		return error_errno(err, "cannot open the recording %s", path);
 	recording->file_bytes = (uint64_t)file.st_size;
-	return check_file_start(recording, err) ? -1 : read_header(recording, err);
+	if (check_file_start(recording, err) || read_header(recording, err))
+		return -1;
+	return S_ISREG(file.st_mode) ? 0 : keep_pipe(recording, err);
 }
 
 struct recording *recording_open(const char *path, struct error *err)
@@ -246,10 +273,13 @@ void recording_close(struct recording *recording)
 	free(recording);
 }
 
-struct recording *recording_reopen(const struct recording *recording, struct error *err)
+int recording_rewind(struct recording *recording, struct error *err)
 {
-	if (recording->file_bytes)
-		return recording_open(recording->path, err);
-	error_format(err, "%s is a pipe; save it to a file first", recording->path);
-	return NULL;
+	recording->offset = recording->block_offset = recording->events_offset;
+	recording->sequence = 1;
+	recording->ended = false;
+	recording->source = (struct event_source){ 0 };
+	if (fseeko(recording->file, (off_t)recording->offset, SEEK_SET))
+		return error_errno(err, "cannot read the recording %s again", recording->path);
+	return 0;
 }

@@ -13,7 +13,7 @@ struct recording_header {
 	const char *command; /* quoted as for a shell */
 	const char *target; /* target_source() */
 	const char *policy, *place; /* as the options of the run gave them */
-	const char *capture; /* "faults" or "exact" */
+	const char *capture; /* "lines", "faults" or "exact" */
 	const char *probes; /* "none", "bpf" or "kmod" */
 	uint64_t seed;
 };
@@ -35,8 +35,8 @@ int recording_finish(struct recording_writer *writer, struct error *err);
 struct recording;
 
 struct recording *recording_open(const char *path, struct error *err);
-/* A second reader, at the start of the same file. */
-struct recording *recording_reopen(const struct recording *recording, struct error *err);
+/* Goes back to the first event. */
+int recording_rewind(struct recording *recording, struct error *err);
 const struct recording_header *recording_header(const struct recording *recording);
 
 /*

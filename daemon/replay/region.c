@@ -15,8 +15,8 @@ struct region_thread {
 
 /* The argument, counted from 1, that tells a length of time that has just passed. */
 static const uint8_t lengths[UINT8_MAX + 1] = {
-	[SN_SLEEP] = 1, [SN_WOKEN] = 1, [SN_HELD] = 2,
-	[SN_POST] = 3,	[SN_TAKE] = 3,	[SN_QUEUED] = 1,
+	[SN_SLEEP] = 1, [SN_WOKEN] = 1,	 [SN_HELD] = 2,	    [SN_POST] = 3,
+	[SN_TAKE] = 3,	[SN_QUEUED] = 1, [SN_ACCESSES] = 1,
 };
 
 static bool is_used(const struct region *region)
@@ -96,7 +96,9 @@ static void rewrite(struct region *region, struct sn_event *event, bool inside)
 	if (length && length <= event->words) {
 		__u64 *ns = &event->arg[length - 1];
 
-		share = event->type == SN_HELD ? share : recent_share(region, *ns);
+		share = event->type == SN_HELD || event->type == SN_ACCESSES
+				? share
+				: recent_share(region, *ns);
 		*ns = share < 1 ? (uint64_t)(share * (double)*ns) : *ns;
 	}
 	if (!inside && (event->type == SN_IO || event->type == SN_GLIMPSE))

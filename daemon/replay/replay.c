@@ -15,11 +15,20 @@
 #define EVENTS_PER_PROGRESS 1024
 #define MOST_NOTICES 50
 
-struct replayer {
-	struct result *result;
+/* One way through the events, in host order. */
+struct pass {
 	struct threads threads;
 	struct region region;
-	bool met_mark; /* unforeseen, so what has been counted is void */
+	uint64_t events;
+};
+
+struct replayer {
+	struct recording *recording;
+	const struct replay_options *options;
+	struct result *result;
+	struct pass waits; /* the first finds what each thread waited for */
+	struct pass accesses; /* the second keeps just ahead of the time axis */
+	bool met_mark; /* unforeseen, so the first pass is void */
 	struct attribution *attribution;
 	struct memory *memory;
 	struct timeaxis *axis;
@@ -41,7 +50,8 @@ int replay_check(const struct target *target, const struct replay_options *optio
 /* The result outlives the recording, so it takes the constant that equals the header's word. */
 static const char *constant_for(const char *word)
 {
-	static const char *const constants[] = { "faults", "exact", "none", "bpf", "kmod", NULL };
+	static const char *const constants[] = { "lines", "faults", "exact", "none",
+						 "bpf",	  "kmod",   NULL };
 
 	for (const char *const *constant = constants; *constant; constant++)
 		if (!strcmp(*constant, word))
@@ -99,48 +109,54 @@ static int observe_run(struct replayer *replayer, const struct sn_event *event)
 	return 0;
 }
 
-static int observe_memory(struct replayer *replayer, const struct sn_event *event,
-			  struct error *err)
+/* Returns 1 and the event as the region of interest tells it, 0 at the end, or -1. */
+static int next_event(struct replayer *replayer, struct pass *pass, const struct sn_event **event,
+		      struct error *err)
 {
-	event = attribution_observe(replayer->attribution, event);
-	return event ? memory_observe(replayer->memory, event, err) : error_no_memory(err);
-}
+	int more = recording_next(replayer->recording, event, err);
+	uint32_t thread;
 
-static int observe_threads(struct replayer *replayer, const struct sn_event **event,
-			   struct error *err)
-{
-	struct threads *threads = &replayer->threads;
-	uint32_t thread = (*event)->thread;
-
-	replayer->met_mark = (*event)->type == SN_REGION_BEGIN && !replayer->region.marked;
-	if (replayer->met_mark || region_observe(&replayer->region, threads, event, err) ||
-	    threads_observe(threads, *event, err))
+	if (more <= 0)
+		return more;
+	if (pass == &replayer->waits && observe_run(replayer, *event))
+		return error_no_memory(err);
+	thread = (*event)->thread;
+	replayer->met_mark = (*event)->type == SN_REGION_BEGIN && !pass->region.marked;
+	if (replayer->met_mark || region_observe(&pass->region, &pass->threads, event, err) ||
+	    threads_observe(&pass->threads, *event, err))
 		return -1;
 	if (thread != SN_NO_THREAD)
-		threads->all.items[thread].skipped_ns =
-			region_skipped_ns(&replayer->region, thread);
-	return 0;
+		pass->threads.all.items[thread].skipped_ns =
+			region_skipped_ns(&pass->region, thread);
+	return 1;
 }
 
-static int read_events(struct replayer *replayer, struct recording *recording,
-		       const struct replay_options *options, struct error *err)
+static int read_waits(struct replayer *replayer, struct error *err)
 {
 	const struct sn_event *event;
 	int more;
 
-	for (uint64_t count = 1; (more = recording_next(recording, &event, err)) > 0; count++) {
-		if (observe_run(replayer, event))
-			return error_no_memory(err);
-		if (observe_threads(replayer, &event, err) ||
-		    observe_memory(replayer, event, err) ||
-		    (replayer->observed &&
+	while ((more = next_event(replayer, &replayer->waits, &event, err)) > 0)
+		if ((replayer->observed &&
 		     replayer->observer->observe(replayer->observed, event, err)) ||
 		    timeaxis_observe(replayer->axis, event, err))
 			return -1;
-		if (options->progress && !(count % EVENTS_PER_PROGRESS))
-			options->progress(recording_progress(recording));
-	}
 	return more;
+}
+
+static int read_for_memory(void *context, struct error *err)
+{
+	struct replayer *replayer = context;
+	const struct sn_event *event;
+	int more = next_event(replayer, &replayer->accesses, &event, err);
+
+	if (more <= 0)
+		return more;
+	if (replayer->options->progress && !(++replayer->accesses.events % EVENTS_PER_PROGRESS))
+		replayer->options->progress(recording_progress(replayer->recording));
+	if (attribution_observe(replayer->attribution, event))
+		return error_no_memory(err);
+	return memory_observe(replayer->memory, event, err) ?: 1;
 }
 
 static int warn_of_gaps(struct result *result)
@@ -157,27 +173,42 @@ static int warn_of_gaps(struct result *result)
 		       : 0;
 }
 
-static int run(struct replayer *replayer, struct recording *recording,
-	       const struct replay_options *options, struct error *err)
+static int start(struct replayer *replayer, struct error *err)
 {
+	const struct replay_options *options = replayer->options;
+	const struct memory_options memory = { options->policy, replayer->result->capture.mode,
+					       read_for_memory, replayer };
+
+	if (place_parse(options->place, replayer->result->target, &replayer->waits.threads.place,
+			err) ||
+	    (replayer->observer &&
+	     !(replayer->observed = replayer->observer->start(&replayer->waits.threads, err))))
+		return -1;
+	replayer->accesses = replayer->waits;
+	replayer->attribution =
+		attribution_new(&replayer->accesses.threads, options->survey, options->remedy);
+	if (!replayer->attribution)
+		return error_no_memory(err);
+	replayer->memory = memory_new(&replayer->accesses.threads, replayer->attribution, &memory,
+				      replayer->result, err);
+	replayer->axis = replayer->memory ? timeaxis_new(&replayer->waits.threads, err) : NULL;
+	return replayer->axis ? 0 : -1;
+}
+
+static int run(struct replayer *replayer, struct error *err)
+{
+	const struct replay_options *options = replayer->options;
 	struct result *result = replayer->result;
 	const struct demand *demand;
 
-	if (replayer->observer &&
-	    !(replayer->observed = replayer->observer->start(&replayer->threads, err)))
-		return -1;
-	replayer->attribution =
-		attribution_new(&replayer->threads, options->survey, options->remedy);
-	if (!replayer->attribution)
-		return error_no_memory(err);
-	replayer->memory = memory_new(&replayer->threads, replayer->attribution, options->policy,
-				      !strcmp(result->capture.mode, "exact"), result, err);
-	replayer->axis = replayer->memory ? timeaxis_new(&replayer->threads, err) : NULL;
-	if (!replayer->axis || read_events(replayer, recording, options, err))
+	if (start(replayer, err) || read_waits(replayer, err))
 		return -1;
 	result->host_s = (double)(replayer->last_ns - replayer->first_ns) / 1e9;
-	if (warn_of_gaps(result) || region_report(&replayer->region, result))
+	if (warn_of_gaps(result) || region_report(&replayer->waits.region, result))
 		return error_no_memory(err);
+	if (recording_rewind(replayer->recording, err) ||
+	    timeaxis_merge(replayer->axis, replayer->memory, err))
+		return -1;
 	demand = memory_finish(replayer->memory, err);
 	if (demand)
 		replayer->stall =
@@ -190,7 +221,13 @@ static int run(struct replayer *replayer, struct recording *recording,
 	    (replayer->observed && replayer->observer->report(replayer->observed, result, err)) ||
 	    attribution_report(replayer->attribution, result, err))
 		return -1;
-	return causes_find(result) ? error_no_memory(err) : 0;
+	return memory_report(replayer->memory) || causes_find(result) ? error_no_memory(err) : 0;
+}
+
+static void pass_clear(struct pass *pass)
+{
+	threads_clear(&pass->threads);
+	region_clear(&pass->region);
 }
 
 /* Sets *marked if it fails because the program turns out to mark a region of interest. */
@@ -198,24 +235,25 @@ static int attempt(struct recording *recording, const struct target *target,
 		   const struct replay_options *options, bool *marked, struct result *result,
 		   struct error *err)
 {
-	struct replayer replayer = { .result = result,
+	struct replayer replayer = { .recording = recording,
+				     .options = options,
+				     .result = result,
 				     .observer = options->observer,
-				     .threads.target = target,
-				     .region.marked = *marked };
+				     .waits = { .threads.target = target,
+						.region.marked = *marked } };
 	int status;
 
 	if (describe_run(result, recording_header(recording), target, options))
 		return error_no_memory(err);
-	status = place_parse(options->place, target, &replayer.threads.place, err)
-			 ?: run(&replayer, recording, options, err);
+	status = run(&replayer, err);
 	if (replayer.observed)
 		replayer.observer->end(replayer.observed);
 	stall_free(replayer.stall);
 	timeaxis_free(replayer.axis);
 	memory_free(replayer.memory);
 	attribution_free(replayer.attribution);
-	threads_clear(&replayer.threads);
-	region_clear(&replayer.region);
+	pass_clear(&replayer.waits);
+	pass_clear(&replayer.accesses);
 	*marked = replayer.met_mark;
 	return status;
 }
@@ -229,10 +267,6 @@ int replay(struct recording *recording, const struct target *target,
 	if (!marked)
 		return status;
 	result_clear(result);
-	recording = recording_reopen(recording, err);
-	if (!recording)
-		return error_prefix(err, "a run with a region of interest is read twice");
-	status = attempt(recording, target, options, &marked, result, err);
-	recording_close(recording);
-	return status;
+	return recording_rewind(recording, err)
+		       ?: attempt(recording, target, options, &marked, result, err);
 }

@@ -24,7 +24,7 @@ enum sn_memory_event {
 	SN_REST_ENDS,
 	/* One visit to a candidate. arg: enum sn_visit_arg. */
 	SN_VISIT,
-	/* Exact capture. arg: accesses in order; see SN_LINE_ADDRESS. */
+	/* Exact capture in version 1. arg: accesses in order; see SN_LINE_ADDRESS. */
 	SN_LINES,
 	/* A range shows a file or shared memory. arg: start, bytes, the object, offset in it. */
 	SN_MAP_OBJECT,
@@ -40,6 +40,9 @@ enum sn_memory_event {
 	 * threads have lately used too, one of them writing.
 	 */
 	SN_GLIMPSE,
+	/* Line and exact capture. arg: enum sn_accesses_arg, then pairs of words; see SN_RUN_WRITE.
+	 */
+	SN_ACCESSES,
 };
 
 #define SN_GLIMPSE_HEAD_WORDS 2
@@ -87,6 +90,51 @@ enum sn_visit_arg {
 #define SN_LINE_SLOT_SHIFT 48
 #define SN_LINE_SLOTS 1024
 #define SN_LINE_NAMES_CODE (1ULL << 63)
+
+/*
+ * The sample of lines. A line's rank depends on the low bits of its number, and multiples of the
+ * golden ratio spread the ranks of any run of lines evenly. At level L the sample holds the lowest
+ * 2^-L of the ranks, so each sample lies inside the one before.
+ */
+#define SN_TABLE_BITS 16
+#define SN_TABLE_LINES (1U << SN_TABLE_BITS)
+#define SN_MAX_LEVEL 10
+
+static inline __u32 sn_line_rank(__u64 address, __u64 salt)
+{
+	return (__u16)((address >> SN_LINE_SHIFT) * 40503 + salt);
+}
+
+static inline int sn_line_is_sampled(__u64 address, __u64 salt, __u32 level)
+{
+	return sn_line_rank(address, salt) < SN_TABLE_LINES >> level;
+}
+
+enum sn_accesses_arg {
+	SN_ACCESSES_SPAN_NS, /* of the thread's CPU time, up to the event's */
+	SN_ACCESSES_SAMPLE, /* the level, and the salt above SN_SALT_SHIFT */
+	SN_ACCESSES_HEAD_WORDS
+};
+
+#define SN_SALT_SHIFT 8
+
+/*
+ * A run stands for a thread's reads, or its writes, of one line within the span. Runs come in the
+ * order of their first accesses. The first word is the line's address with these flags, the slot of
+ * the instruction as in SN_LINES, and the parallelism. The second has the times of the first and
+ * the last access, in 65,536ths of the span, and above them the number of turns: the times that the
+ * thread came back to the line.
+ *
+ * A pair whose first word has SN_LINE_NAMES_CODE fills a slot instead. A hot run is followed by a
+ * pair whose first word has a bit for each byte that it used.
+ */
+#define SN_RUN_WRITE 1
+#define SN_RUN_ATOMIC 2
+#define SN_RUN_PREFETCHED 4
+#define SN_RUN_HOT 8 /* its line is logged whether the sample holds it or not */
+#define SN_RUN_PARALLELISM_SHIFT 58
+#define SN_RUN_TIME_BITS 16
+#define SN_RUN_TURNS_SHIFT 32
 
 /* How the lines of one page were last reached. */
 struct sn_stream {

@@ -74,6 +74,12 @@ struct sn_handover {
 	__u8 rest[SN_HANDOVER_BYTES]; /* the agent's own; zeros in the first process */
 };
 
+enum sn_capture {
+	SN_CAPTURE_FAULTS,
+	SN_CAPTURE_LINES,
+	SN_CAPTURE_EXACT
+};
+
 struct sn_settings {
 	__u64 tsc_origin;
 	__u64 monotonic_origin_ns; /* the same moment by CLOCK_MONOTONIC */
@@ -82,7 +88,8 @@ struct sn_settings {
 	__u64 cache_lines; /* of one node */
 	__u32 nodes; /* with CPUs */
 	__u32 budget_permille; /* the agent's time against the workload's */
-	__u32 exact;
+	__u32 capture; /* enum sn_capture */
+	__u32 host_cores;
 	__u32 probes;
 	__u32 daemon_pid;
 };
@@ -121,6 +128,30 @@ struct sn_written_line {
 
 #define SN_WRITTEN_LINES 8192
 
+/* A byte of the table has bit N set if its line or one of the N after it is wanted. */
+#define SN_TABLE_SPANS 0x0f
+#define SN_TABLE_HOT 0x80
+
+/* A line that some thread has used often. Races on it only delay its promotion. */
+struct sn_busy_line {
+	__u64 name;
+	__u32 thread; /* that was seen on it last */
+	__u8 handovers;
+	__u8 written;
+};
+
+#define SN_BUSY_LINES 8192
+
+/* Line capture's sample, which the agents keep together; agent/capture/lines/sample.c says how. */
+struct sn_sample {
+	__u8 table[SN_TABLE_LINES] __attribute__((aligned(4096)));
+	__u16 hot_tags[SN_TABLE_LINES];
+	__u32 level;
+	__u32 hot_count;
+	__s64 debt_ns __attribute__((aligned(64))); /* the cost at this level beyond the budget */
+	struct sn_busy_line busy_lines[SN_BUSY_LINES] __attribute__((aligned(64)));
+};
+
 struct sn_exchange {
 	struct sn_settings settings;
 	/* A robust mutex that the daemon holds, so the kernel marks its first word if that dies. */
@@ -136,6 +167,7 @@ struct sn_exchange {
 	__u8 view[SN_VIEW_BYTES]
 		__attribute__((aligned(64))); /* the target as the program sees it */
 	struct sn_written_line written_lines[SN_WRITTEN_LINES];
+	struct sn_sample sample;
 	struct sn_ring rings[SN_RINGS];
 	struct sn_handover handovers[SN_RINGS];
 	__u64 words[SN_RINGS][SN_RING_WORDS] __attribute__((aligned(4096)));

@@ -99,7 +99,6 @@ static const char *step(struct tester *tester)
 	struct coherence_outcome outcome;
 	struct coherence_request request = {
 		.line = line,
-		.stamp = ++tester->now,
 		.node = (uint32_t)random_below(&tester->random, coherence->node_count),
 		.home = (uint32_t)(hash64(line) % coherence->node_count),
 		/* Some lines are mostly read, so that they gather many sharers. */

@@ -1,7 +1,7 @@
 /*
  * A burst runs the thread from the code cache, where each block logs its accesses. Every few
- * hundred blocks the log is drained: into visits to the open pages, or, in exact capture, into
- * events. The burst ends when no page is still in use, or at an instruction that is not translated.
+ * hundred blocks the log is drained into visits to the open pages. The burst ends when no page is
+ * still in use, or at an instruction that is not translated.
  */
 #pragma once
 
@@ -15,10 +15,6 @@
 #include "agent/translate/block.h"
 
 #define MAX_VISITS 24
-#define FULL_FUEL 256
-#define LOG_WORDS (FULL_FUEL * (1 + MAX_BLOCK_WORDS))
-
-#define EXACT_WORDS 509
 
 struct page;
 struct thread;
@@ -40,13 +36,10 @@ struct visit {
 };
 
 struct burst {
-	bool stay_native; /* the next return to the program starts no exact burst */
 	bool undisturbed; /* no fault and no new code have come since the last drain */
 	bool charged; /* to the window's budget, which first touches are not */
 	uint32_t fuel; /* what the thread was last given */
 	uint32_t visit_count;
-	uint32_t exact_count;
-	uint64_t filter_epoch;
 	uint64_t drained_cpu_ns; /* the thread's clock at this drain */
 	uint64_t ran_ns; /* in the code cache since the last drain */
 	uint64_t faulted_ns; /* of that, in faults on closed pages */
@@ -57,21 +50,14 @@ struct burst {
 	uint64_t log[LOG_WORDS];
 	struct glimpsed_line glimpsed[GLIMPSE_SLOTS];
 	uint64_t filter[SN_FILTER_LINES];
-	uint64_t exact[EXACT_WORDS];
-	uint64_t code_slots[SN_LINE_SLOTS];
 };
 
 /* Points the context into the code cache. False if its instruction cannot be translated. */
 bool burst_begin(struct thread *thread, ucontext_t *context);
-/* On the way back to the program: starts the burst of exact capture, a glimpse or a scout. */
+/* On the way back to the program: starts the burst of a glimpse or a scout. */
 void burst_resume(struct thread *thread, ucontext_t *context);
 
 /* The thread is between two blocks. */
 void burst_end(struct thread *thread);
 
-/* The thread has faulted inside a block: makes the context the program's own. */
-void burst_abort(struct thread *thread, ucontext_t *context);
-uint64_t burst_program_rip(const ucontext_t *context);
-
-/* Called by gate_leave_cache; sets gate.jump. */
 void burst_dispatch(struct thread *thread);

@@ -1,9 +1,11 @@
 #include "agent/capture/faults/fault.h"
 
+#include "agent/capture/capture.h"
 #include "agent/capture/faults/pages.h"
 #include "agent/capture/faults/visits.h"
 #include "agent/capture/faults/window.h"
 #include "agent/events.h"
+#include "agent/translate/cache.h"
 #include "agent/usercopy.h"
 
 #define FAULT_WAS_WRITE 2
@@ -84,10 +86,10 @@ bool watch_fault_in_burst(struct thread *thread, const siginfo_t *info, ucontext
 
 	if (info->si_signo == SIGSEGV && thread->burst.visit_count == MAX_VISITS) {
 		/* The instruction faults again, and starts a burst with room to spare. */
-		burst_abort(thread, context);
+		capture_abort(thread, context);
 		signal_resume(thread, context);
 	}
-	return open_for_burst(thread, info, context, burst_program_rip(context), &retry) || retry;
+	return open_for_burst(thread, info, context, cache_program_rip(context), &retry) || retry;
 }
 
 bool watch_fault_in_agent(struct thread *thread, const siginfo_t *info, const ucontext_t *context)
@@ -107,8 +109,10 @@ bool watch_fault_in_agent(struct thread *thread, const siginfo_t *info, const uc
 
 void watch_follow(struct thread *thread)
 {
+	if (!captures_faults())
+		return;
 	window_note_turn(thread);
-	if (exchange->settings.exact || !pages_need_review())
+	if (!pages_need_review())
 		return;
 	clock_lap(thread);
 	lock(&watch_lock);
@@ -139,7 +143,7 @@ void watch_tick(struct thread *thread)
 {
 	if (!(thread->ticks % TICKS_PER_CALIBRATION))
 		calibrate();
-	if (exchange->settings.exact)
+	if (!captures_faults())
 		return;
 	window_steer(thread);
 	watch_follow(thread);
@@ -148,11 +152,11 @@ void watch_tick(struct thread *thread)
 void watch_give_up(struct thread *thread, const char *does)
 {
 	static const char consequence[] =
-		", which protected pages would break; its accesses from then on are missing (use --capture exact)";
+		", which protected pages would break; its accesses from then on are missing (use --capture lines)";
 	static bool given_up;
 	char text[200];
 
-	if (exchange->settings.exact || given_up)
+	if (!captures_faults() || given_up)
 		return;
 	lock(&watch_lock);
 	pages_stop();

@@ -122,7 +122,7 @@ void pages_release(struct thread *thread)
 	if (thread->released_cpu_ns > cpu_ns + RELEASES_AHEAD_NS) {
 		thread->released_cpu_ns += RELEASE_PAUSE_NS;
 		NOTICE(thread,
-		       "its threads wait so often that some sharing goes unseen; use --capture exact");
+		       "its threads wait so often that some sharing goes unseen; use --capture lines");
 	}
 	clock_lap_work(thread);
 	lock(&watch_lock);

@@ -3,7 +3,7 @@
 #include "agent/capture/faults/news.h"
 #include "agent/capture/faults/window.h"
 #include "agent/events.h"
-#include "agent/module.h"
+#include "agent/numa/touches.h"
 #include "agent/space/space.h"
 
 /* Each closed page can cost two of the 65,530 mappings that the kernel allows by default. */
@@ -18,8 +18,6 @@
 #define SIZE_CLASSES 16
 #define HALF_LIFE_NS 1000000000
 #define OPENINGS_BEFORE_NOTICE 20
-
-struct lock watch_lock;
 
 static struct page pages[MAX_PAGES];
 static uint16_t buckets[BUCKETS], free_list;
@@ -216,7 +214,7 @@ void pages_choose(struct thread *thread, struct mapping *mapping)
 	uint64_t key =
 		index * GOLDEN_RATIO + scramble(mapping->object + exchange->settings.seed + 1);
 
-	if (exchange->settings.exact || stopped)
+	if (!captures_faults() || stopped)
 		return;
 	if (count > MAX_MAPPING_PAGES) {
 		NOTICE(thread,
@@ -354,7 +352,7 @@ bool page_touch(struct thread *thread, struct page *page)
 	if (page->touched)
 		return false;
 	page->touched = true;
-	MODULES_CALL(first_touch, thread, page->address);
+	touches_note(thread, page->address);
 	page->news_at_ns = clock_host_ns();
 	follow_window(thread, page);
 	return true;

@@ -2,7 +2,7 @@
  * The candidates for the sample, and their protection. A candidate is closed until its first touch,
  * and afterwards while the window holds it, unless a burst or a system call needs it open.
  *
- * All of this is under watch_lock. Never touch the program's memory while holding it.
+ * All of this is under watch_lock.
  */
 #pragma once
 
@@ -12,7 +12,6 @@
 struct page {
 	uint64_t address; /* 0: a free entry */
 	uint32_t key;
-	uint32_t origin; /* agent/numa's note of the first touch */
 	uint16_t next; /* in its hash chain or the free list, plus one */
 	uint16_t pins; /* system calls that use it */
 	uint16_t bursts; /* that hold it open */
@@ -37,8 +36,6 @@ struct page {
 	struct sn_stream stream;
 	uint64_t streamed_cpu_ns;
 };
-
-extern struct lock watch_lock;
 
 struct page *pages_find(uint64_t address);
 

@@ -28,7 +28,7 @@ struct annotations {
 	ARRAY(struct call_chain) chains; /* the owners of the layout's allocations */
 	struct map chains_by_hash; /* their indices, plus one */
 	ARRAY(struct transfer) transfers; /* by thread */
-	ARRAY(struct code_slots *) slots; /* by thread, in exact capture */
+	ARRAY(struct code_slots *) slots; /* by thread */
 };
 
 static inline struct binary *annotations_file(const struct annotations *state, location_t location)

@@ -235,47 +235,80 @@ static int write_transfer(struct annotations *state, const struct sn_event *raw)
 	return recording_write(state->writer, &tick, state->err);
 }
 
-static const struct transfer *transfer_of(const struct annotations *state,
-					  const struct sn_event *visit)
+/* The line to change is not in memset(), memcpy() or read(), but in their caller. `top` is the top
+ * of the stack, or for a system call an address in its buffer. */
+static uint64_t code_to_blame(const struct annotations *state, uint32_t thread, uint64_t code,
+			      uint64_t top)
 {
 	const struct transfer *transfer =
-		visit->flags & SN_BY_KERNEL && visit->thread < state->transfers.count
-			? &state->transfers.items[visit->thread]
-			: NULL;
-	uint64_t page = sn_arg(visit, SN_VISIT_PAGE);
+		thread < state->transfers.count ? &state->transfers.items[thread] : NULL;
+	location_t location = layout_locate(&state->layout, thread, code);
+	struct binary *binary = annotations_file(state, location);
+	struct stack stack = { .rip = code, .rbp = SN_PAGE_BYTES, .words = &top, .count = 1 };
 
-	return transfer && transfer->site == sn_arg(visit, SN_VISIT_CODE) &&
-			       page >= transfer->start && page < transfer->end
-		       ? transfer
-		       : NULL;
+	if (transfer && transfer->site == code && top >= transfer->start && top < transfer->end)
+		return transfer->caller;
+	if (top && !is_in_agent(top) && is_c_library(binary) &&
+	    layout_locate(&state->layout, thread, top - 1) &&
+	    unwind_step(binary, location_offset(location), &stack))
+		return top - 1;
+	return code;
 }
 
-static int weigh_lines(struct annotations *state, const struct sn_event *event)
+/* An object that is fought over is small, and yet its line is the one to change. */
+static int weigh_holder(struct annotations *state, uint32_t thread, uint64_t address)
 {
-	struct code_slots **slots;
+	const struct extent *object =
+		layout_allocation(&state->layout, thread, address & -SN_LINE_BYTES, SN_LINE_BYTES);
 
-	if (array_grow(&state->slots, event->thread + 1UL))
+	return object ? weigh_chain(state, &state->chains.items[object->owner], GLIMPSE_LINES) : 0;
+}
+
+static struct code_slots *slots_of(struct annotations *state, uint32_t thread)
+{
+	if (array_grow(&state->slots, thread + 1UL))
+		return NULL;
+	if (!state->slots.items[thread])
+		state->slots.items[thread] = calloc(1, sizeof(struct code_slots));
+	return state->slots.items[thread];
+}
+
+static int write_accesses(struct annotations *state, const struct sn_event *event)
+{
+	struct code_slots *slots = slots_of(state, event->thread);
+	union event_room room;
+
+	if (!slots)
 		return error_no_memory(state->err);
-	slots = &state->slots.items[event->thread];
-	if (!*slots)
-		*slots = calloc(1, sizeof(**slots));
-	if (!*slots)
-		return error_no_memory(state->err);
-	for (const __u64 *word = event->arg; word < event->arg + event->words; word++) {
+	memcpy(&room, event, sn_event_bytes(event));
+	for (__u64 *word = room.event.arg + SN_ACCESSES_HEAD_WORDS;
+	     word + 1 < room.event.arg + event->words; word += 2) {
 		struct code_slot *slot =
-			&(*slots)->slot[(*word >> SN_LINE_SLOT_SHIFT) % SN_LINE_SLOTS];
+			&slots->slot[(*word >> SN_LINE_SLOT_SHIFT) % SN_LINE_SLOTS];
 
-		if (!(*word & SN_LINE_NAMES_CODE)) {
-			slot->lines++;
-			continue;
+		if (*word & SN_LINE_NAMES_CODE) {
+			uint64_t code = code_to_blame(state, event->thread, *word & SN_LINE_ADDRESS,
+						      word[1]);
+
+			if (weigh(state, slot->location, slot->lines))
+				return -1;
+			*slot = (struct code_slot){
+				layout_locate(&state->layout, event->thread, code), 0
+			};
+			word[0] = (word[0] & ~SN_LINE_ADDRESS) | code;
+			word[1] = 0;
+		} else if (*word & SN_RUN_HOT) {
+			slot->lines += word[1] >> SN_RUN_TURNS_SHIFT;
+			if (word[1] >> SN_RUN_TURNS_SHIFT >= GLIMPSE_LINES &&
+			    weigh_holder(state, event->thread, *word & SN_LINE_ADDRESS))
+				return -1;
+			word += 2;
+		} else {
+			slot->lines += 1ULL << min(event->arg[SN_ACCESSES_SAMPLE] & UINT8_MAX,
+						   SN_MAX_LEVEL);
 		}
-		if (weigh(state, slot->location, slot->lines))
-			return -1;
-		*slot = (struct code_slot){
-			layout_locate(&state->layout, event->thread, *word & SN_LINE_ADDRESS), 0
-		};
 	}
-	return 0;
+	return recording_write(state->writer, &room.event, state->err);
 }
 
 static int close_slots(struct annotations *state, size_t thread)
@@ -298,45 +331,30 @@ static int weigh_code(struct annotations *state, const struct sn_event *event, u
 	return weigh(state, layout_locate(&state->layout, event->thread, code), lines);
 }
 
-/* The line to change is not in memset(), memcpy() or read(), but in their caller. */
 static int write_visit(struct annotations *state, const struct sn_event *event)
 {
-	uint64_t code = sn_arg(event, SN_VISIT_CODE), top = sn_arg(event, SN_VISIT_STACK_TOP);
 	uint64_t lines = sn_arg(event, SN_VISIT_READ) | sn_arg(event, SN_VISIT_WRITTEN);
-	location_t location = layout_locate(&state->layout, event->thread, code);
-	struct binary *binary = annotations_file(state, location);
-	struct stack stack = { .rip = code, .rbp = SN_PAGE_BYTES, .words = &top, .count = 1 };
-	const struct transfer *transfer = transfer_of(state, event);
+	uint64_t code = code_to_blame(
+		state, event->thread, sn_arg(event, SN_VISIT_CODE),
+		sn_arg(event, event->flags & SN_BY_KERNEL ? SN_VISIT_PAGE : SN_VISIT_STACK_TOP));
 	union event_room room;
 
 	memcpy(&room, event, sn_event_bytes(event));
+	room.event.arg[SN_VISIT_CODE] = code;
 	if (event->words > SN_VISIT_STACK_TOP) {
 		room.event.arg[SN_VISIT_STACK_TOP] = 0;
 		room.event.words -= event->words == SN_VISIT_STACK_TOP + 1;
 	}
-	if (transfer)
-		room.event.arg[SN_VISIT_CODE] = code = transfer->caller;
-	else if (top && is_c_library(binary) &&
-		 unwind_step(binary, location_offset(location), &stack) &&
-		 layout_locate(&state->layout, event->thread, top - 1))
-		room.event.arg[SN_VISIT_CODE] = code = top - 1;
 	return weigh_code(state, event, code, (uint64_t)__builtin_popcountll(lines))
 		       ?: recording_write(state->writer, &room.event, state->err);
 }
 
-/* An object that is fought over is small, and yet its line is the one to change. */
 static int weigh_glimpse(struct annotations *state, const struct sn_event *event)
 {
-	for (unsigned int i = SN_GLIMPSE_HEAD_WORDS; i < event->words; i += SN_GLIMPSE_LINE_WORDS) {
-		uint64_t line = sn_arg(event, i + SN_GLIMPSE_ADDRESS) & -SN_LINE_BYTES;
-		const struct extent *object =
-			layout_allocation(&state->layout, event->thread, line, SN_LINE_BYTES);
-
+	for (unsigned int i = SN_GLIMPSE_HEAD_WORDS; i < event->words; i += SN_GLIMPSE_LINE_WORDS)
 		if (weigh_code(state, event, sn_arg(event, i + SN_GLIMPSE_CODE), GLIMPSE_LINES) ||
-		    (object &&
-		     weigh_chain(state, &state->chains.items[object->owner], GLIMPSE_LINES)))
+		    weigh_holder(state, event->thread, sn_arg(event, i + SN_GLIMPSE_ADDRESS)))
 			return -1;
-	}
 	return 0;
 }
 
@@ -353,8 +371,6 @@ static int follow(struct annotations *state, const struct sn_event *event)
 	switch (event->type) {
 	case SN_GLIMPSE:
 		return weigh_glimpse(state, event);
-	case SN_LINES:
-		return weigh_lines(state, event);
 	case SN_EXIT:
 		if (close_slots(state, event->thread))
 			return -1;
@@ -380,6 +396,8 @@ int annotator_write(struct annotator *annotator, struct recording_writer *writer
 		return write_image(state, event);
 	if (event->type == SN_VISIT)
 		return write_visit(state, event);
+	if (event->type == SN_ACCESSES && event->thread < THREADS_MAX)
+		return write_accesses(state, event);
 	if (event->type == SN_ALLOCATED_RAW)
 		return write_allocation(state, event);
 	if (event->type == SN_TRANSFER_RAW && event->thread < THREADS_MAX)

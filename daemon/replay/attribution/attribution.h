@@ -8,6 +8,7 @@
 #include <simnuma/event.h>
 
 #include "daemon/replay/os/threads.h"
+#include "daemon/replay/result/miss.h"
 #include "daemon/replay/result/result.h"
 
 #define ANY_NODE UINT16_MAX
@@ -39,26 +40,30 @@ struct remedy {
 };
 
 struct attribution;
-struct miss;
 
 /* Both `survey`, which is filled in, and `remedy` may be NULL. Returns NULL without memory. */
 struct attribution *attribution_new(const struct threads *threads, struct survey *survey,
 				    const struct remedy *remedy);
 void attribution_free(struct attribution *attribution);
 
-/*
- * Takes every event, after threads_observe(). Returns what the memory is to see in its place, which
- * only a remedy changes, or NULL without memory.
- */
-const struct sn_event *attribution_observe(struct attribution *attribution,
-					   const struct sn_event *event);
+/* These four come in host order. The first takes every event, and returns -1 without memory. */
+int attribution_observe(struct attribution *attribution, const struct sn_event *event);
+
+/* The number of the cell for an instruction and the object at an address. */
+uint32_t attribution_cell(struct attribution *attribution, uint32_t thread, uint64_t address,
+			  uint64_t code);
 
 /* A page that stands for `weight` pages is touched first. Returns its home, or ANY_NODE. */
 uint32_t attribution_place(struct attribution *attribution, uint32_t thread, uint64_t address,
 			   double weight);
 
-/* Returns false if the remedy takes this miss away. */
-bool attribution_miss(struct attribution *attribution, const struct miss *miss);
+/* The page that was placed last has got this home by an access of this cell. */
+void attribution_placed(struct attribution *attribution, uint32_t cell, uint32_t home);
+
+/* These two come in target order. The first says whether the remedy takes such a miss away. */
+bool attribution_removes(const struct attribution *attribution, uint32_t cell,
+			 enum miss_cause cause);
+void attribution_miss(struct attribution *attribution, const struct miss *miss);
 
 /* Fills in the sites, functions and objects; the result's threads and shared lines must be there.
  */

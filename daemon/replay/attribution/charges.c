@@ -22,11 +22,12 @@ struct charging {
 	bool failed;
 };
 
-static void share_stall(struct attribution *attribution, const struct thread_waits *waits,
+static void share_stall(struct attribution *attribution, struct thread_waits *waits,
 			const struct result_thread *thread)
 {
 	double stall_s[PERIODS], sums[PERIODS] = { 0 }, before_s = 0, explained_s = 0, sum = 0;
 
+	waits_settle(attribution, waits);
 	for (size_t i = 0; i < PERIODS; i++) {
 		double until_s = timeline_stall_s(&thread->timeline,
 						  (double)(i + 1) * (double)waits->period_ns / 1e9);
@@ -49,27 +50,11 @@ static void share_stall(struct attribution *attribution, const struct thread_wai
 	}
 }
 
-/* Fights over lines have stalls of their own, which the threads' stalls include. */
-static void add_fights(struct attribution *attribution, const struct result *result)
+static void add_shared_lines(struct attribution *attribution, const struct result *result)
 {
-	double left_s = 0, shared_out_s = 0;
-
-	array_for_each(thread, &result->threads)
-		left_s += thread->parts.rmem_s;
-	array_for_each(line, &result->shared_lines)
-		left_s -= line->stall_s;
-	array_for_each(cell, &attribution->cells)
-		shared_out_s += cell->cost.stall_s;
-	array_for_each(cell, &attribution->cells)
-		cell->cost.stall_s *= shared_out_s > 0 ? clamp(left_s / shared_out_s, 0, 1) : 0;
 	array_for_each(line, &result->shared_lines) {
-		struct cell *cell = glimpsed_cell(attribution, line->thread, line->address);
+		struct cell *cell = &attribution->cells.items[line->cell];
 
-		if (!cell)
-			continue;
-		cell->cost.remote += line->transfers;
-		cell->cost.coherence += line->transfers;
-		cell->cost.stall_s += line->stall_s;
 		cell->contended += line->transfers;
 		cell->false_sharing += line->false_sharing ? line->transfers : 0;
 	}
@@ -428,6 +413,12 @@ static void charge_all(struct charging *charging)
 			charge(charging, cell);
 	if (charging->failed || !details->objects.count)
 		return;
+	/* A first touch may lie outside the region of interest, or have hit. */
+	array_for_each(cell, &charging->attribution->cells)
+		if (!(cell->cost.remote + cell->cost.local > 0) &&
+		    cell->pages + cell->contended > 0 &&
+		    charging->object_of_holder.items[cell->holder])
+			charge(charging, cell);
 	map_for_each(entry, &charging->attribution->first_touches)
 		contest_add(charging, &charging->touchers,
 			    charging->object_of_holder.items[entry->key >> 32] - 1,
@@ -472,7 +463,7 @@ int attribution_report(struct attribution *attribution, struct result *result, s
 
 	for (size_t i = 0; i < min(attribution->waits.count, result->threads.count); i++)
 		share_stall(attribution, &attribution->waits.items[i], &result->threads.items[i]);
-	add_fights(attribution, result);
+	add_shared_lines(attribution, result);
 	charging.failed = attribution->failed ||
 			  array_grow(&charging.object_of_holder, attribution->holders.count);
 	if (!charging.failed)

@@ -5,7 +5,7 @@
 #include "daemon/replay/attribution/names.h"
 
 #define PERIODS 16
-#define RECENT_CELLS 64
+#define RECENT_CELLS 1024
 
 struct holder {
 	uint64_t key;
@@ -29,17 +29,19 @@ struct cell {
 struct thread_waits {
 	uint64_t period_ns;
 	struct map periods[PERIODS];
+	/* Not yet in its period's map, since misses of one cell come in a row. */
+	uint32_t open_period, open_cell;
+	double open_wait;
 };
 
 struct recent_cell {
 	uint64_t generation, code, start, end;
-	uint32_t thread, cell;
+	uint32_t space, cell;
 };
 
 struct first_touch {
 	uint32_t thread;
-	uint64_t page;
-	double weight; /* 0: none is waiting for its miss */
+	double weight; /* 0: none is waiting for its cell */
 };
 
 struct attribution {
@@ -51,7 +53,7 @@ struct attribution {
 	bool failed; /* for lack of memory */
 
 	ARRAY(struct holder) holders; /* the first is OBJECT_OTHER */
-	ARRAY(struct cell) cells;
+	ARRAY(struct cell) cells; /* the first serves when memory runs out */
 	struct map holders_by_key, cells_by_key;
 	struct map first_touches; /* pages, by holder << 32 | thread */
 	ARRAY(struct thread_waits) waits;
@@ -60,11 +62,6 @@ struct attribution {
 	struct recent_cell recent[RECENT_CELLS];
 	struct first_touch first_touch;
 	uint64_t placed;
-	struct map surveyed_pages; /* the latest use of each space and page */
-	struct map glimpsed; /* by space and line: its cell << 1, and whether that wrote */
-	union event_room remedied;
 };
 
-/* The cell for a line that glimpses have shown, or NULL. */
-struct cell *glimpsed_cell(const struct attribution *attribution, uint32_t thread,
-			   uint64_t address);
+void waits_settle(struct attribution *attribution, struct thread_waits *waits);

@@ -13,15 +13,13 @@
 struct demand_segment {
 	uint64_t end_cpu_ns;
 	struct core_load load; /* its inst_ns is the segment's length */
+	double contended_ns; /* of waiting for contended lines, beyond the network's part */
 };
 
 struct thread_demand {
 	ARRAY(struct demand_segment) segments; /* after the last, the thread misses nothing */
 };
 
-struct sharing;
-
 struct demand {
-	const struct sharing *sharing; /* the lines that threads may fight over, or NULL */
 	ARRAY(struct thread_demand) threads; /* a thread past the end misses nothing */
 };

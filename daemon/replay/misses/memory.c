@@ -1,58 +1,69 @@
-#include "daemon/replay/misses/memory.h"
+/* The memory's life, and its work in host order. */
+#include <math.h>
+#include <string.h>
 
-#include "daemon/replay/misses/model.h"
+#include "base/util.h"
+#include "daemon/replay/misses/pages/pages.h"
 
-struct memory {
-	const struct model_kind *kind;
-	struct model *model;
-};
+/* Student's t for 95% and SUBSAMPLES - 1 degrees of freedom. */
+#define T_95 2.131
+/* How threads interleave differs from run to run. Measured: exact capture against the reference. */
+#define ORDER_ERROR 0.03
+/* A run folds repeats within about so many bytes, which a smaller cache would miss. */
+#define SMALLEST_CACHE_BYTES (512 << 10)
+#define FEWEST_SAMPLED_LINES 64
 
 static uint32_t advise(void *context, uint32_t thread, uint64_t address, double weight)
 {
-	const struct model *model = context;
+	const struct memory *memory = context;
 
-	return attribution_place(model->tally.attribution, thread, address, weight);
+	return attribution_place(memory->attribution, thread, address, weight);
 }
 
-static int start(struct memory *memory, const char *policy, struct error *err)
+static int start(struct memory *memory, struct error *err)
 {
-	struct model *model = memory->model;
+	const struct target *target = memory->threads->target;
+	bool samples_pages =
+		!memory->samples_lines && strcmp(memory->options.capture, "exact") != 0;
 
-	model->frames.threads = model->threads;
-	model->frames.hooks = (struct frames_hooks){ model, memory->kind->frame_leaves, advise };
-	model->frames.placement = placement_new(policy, model->threads, err);
-	if (!model->frames.placement)
+	memory->played.target = target;
+	memory->frames.threads = memory->threads;
+	memory->frames.hooks = (struct frames_hooks){ memory, pages_frame_leaves, advise };
+	memory->frames.placement = placement_new(memory->options.policy, memory->threads, err);
+	memory->routes = memory->frames.placement ? routes_new(target, err) : NULL;
+	memory->surveyor = memory->routes ? surveyor_new(target, memory->routes, err) : NULL;
+	if (memory->surveyor)
+		memory->coherence =
+			coherence_new(target, samples_pages ? COHERENCE_UNBOUNDED : COHERENCE_SIZED,
+				      on_writeback, memory, err);
+	if (!memory->coherence)
 		return -1;
-	model->coherence = coherence_new(model->threads->target, memory->kind->capacity,
-					 memory->kind->writeback, model, err);
-	if (!model->coherence)
-		return -1;
-	return cores_start(&model->cores, model->threads) ||
-			       tally_start(&model->tally, model->threads, &model->result->accesses)
-		       ? error_no_memory(err)
-		       : 0;
+	memory->draft = malloc(sizeof(struct batch) + SN_MAX_WORDS * sizeof(struct access));
+	if (!memory->draft ||
+	    tally_start(&memory->tally, &memory->played, &memory->result->accesses) ||
+	    (samples_pages && !(memory->pages = pages_new(memory))))
+		return error_no_memory(err);
+	memory->tally.attribution = memory->attribution;
+	return 0;
 }
 
 struct memory *memory_new(const struct threads *threads, struct attribution *attribution,
-			  const char *policy, bool exact, struct result *result, struct error *err)
+			  const struct memory_options *options, struct result *result,
+			  struct error *err)
 {
 	struct memory *memory = calloc(1, sizeof(*memory));
 
-	if (memory) {
-		memory->kind = exact ? &exact_model : &sampled_model;
-		memory->model = calloc(1, memory->kind->state_bytes);
-	}
-	if (!memory || !memory->model) {
+	if (!memory) {
 		error_no_memory(err);
-		free(memory);
 		return NULL;
 	}
-	memory->model->threads = threads;
-	memory->model->result = result;
-	if (!start(memory, policy, err)) {
-		memory->model->tally.attribution = attribution;
+	memory->threads = threads;
+	memory->attribution = attribution;
+	memory->options = *options;
+	memory->result = result;
+	memory->samples_lines = !strcmp(options->capture, "lines");
+	if (!start(memory, err))
 		return memory;
-	}
 	memory_free(memory);
 	return NULL;
 }
@@ -61,43 +72,152 @@ void memory_free(struct memory *memory)
 {
 	if (!memory)
 		return;
-	frames_clear(&memory->model->frames);
-	memory->kind->clear(memory->model);
-	cores_clear(&memory->model->cores);
-	tally_clear(&memory->model->tally);
-	sharing_clear(&memory->model->sharing);
-	coherence_free(memory->model->coherence);
-	placement_free(memory->model->frames.placement);
-	free(memory->model);
+	frames_clear(&memory->frames);
+	pages_free(memory->pages);
+	array_for_each(reader, &memory->readers)
+		free(reader->codes);
+	array_for_each(playing, &memory->playing) {
+		free(playing->batch);
+		runs_end(&memory->runs, &playing->runs, UINT64_MAX);
+	}
+	runs_clear(&memory->runs);
+	array_free(&memory->readers);
+	array_free(&memory->playing);
+	batches_clear(&memory->batches);
+	hot_clear(&memory->hot);
+	tally_clear(&memory->tally);
+	threads_clear(&memory->played);
+	coherence_free(memory->coherence);
+	surveyor_free(memory->surveyor);
+	routes_free(memory->routes);
+	placement_free(memory->frames.placement);
+	free(memory->draft);
 	free(memory);
+}
+
+/* Accesses of another kind than the header names are passed over. */
+static int fill_draft(struct memory *memory, const struct sn_event *event)
+{
+	if (event->type == SN_GLIMPSE)
+		return read_glimpse(memory, event);
+	if (memory->pages)
+		return pages_observe(memory->pages, event);
+	if (event->type == SN_ACCESSES)
+		return read_accesses(memory, event);
+	return event->type == SN_LINES ? read_old_lines(memory, event) : 0;
 }
 
 int memory_observe(struct memory *memory, const struct sn_event *event, struct error *err)
 {
-	struct model *model = memory->model;
+	bool has_thread = event->thread != SN_NO_THREAD;
 
-	model->thread = event->thread;
-	if (frames_observe(&model->frames, event, err))
+	if (frames_observe(&memory->frames, event, err))
 		return -1;
-	if (event->type == SN_GLIMPSE && sharing_observe(&model->sharing, &model->frames, event))
+	if (!has_thread)
+		return memory->pages && pages_observe(memory->pages, event) ? error_no_memory(err)
+									    : 0;
+	if (array_grow(&memory->readers, event->thread + 1UL))
 		return error_no_memory(err);
-	return memory->kind->observe(model, event) || model->tally.failed ? error_no_memory(err)
-									  : 0;
+	if (event->type == SN_EXIT) {
+		free(memory->readers.items[event->thread].codes);
+		memory->readers.items[event->thread].codes = NULL;
+	}
+	*memory->draft = (struct batch){ .start_cpu_ns = memory_batch_start_ns(event),
+					 .node = memory->threads->all.items[event->thread].node,
+					 .outside = memory->threads->outside };
+	if (fill_draft(memory, event))
+		return error_no_memory(err);
+	return memory_takes(event)
+		       ? batches_put(&memory->batches, event->thread, memory->draft, err)
+		       : 0;
+}
+
+/* Of threads that had ended by the time that their last accesses were told. */
+static int play_rest(struct memory *memory, struct error *err)
+{
+	int more;
+
+	while ((more = memory->options.source(memory->options.context, err)) > 0)
+		continue;
+	for (uint32_t thread = 0; !more && thread < memory->batches.threads.count; thread++) {
+		while (batches_waiting(&memory->batches, thread)) {
+			bool in_batch;
+
+			if (memory_begin_batch(memory, thread, err))
+				return -1;
+			while (memory_next_ns(memory, thread, &in_batch), in_batch)
+				if (memory_play(memory, thread, 0) < 0)
+					return error_no_memory(err);
+		}
+	}
+	return more;
+}
+
+/* Each subsample is a sample of the same design, so their spread is the sample's own. */
+static double half_width(const struct memory *memory)
+{
+	double mean = 0, squares = 0;
+
+	for (size_t i = 0; i < SUBSAMPLES; i++)
+		mean += memory->subsamples[i] / SUBSAMPLES;
+	for (size_t i = 0; i < SUBSAMPLES; i++)
+		squares += (memory->subsamples[i] - mean) * (memory->subsamples[i] - mean);
+	return hypot(T_95 * sqrt(squares * SUBSAMPLES / (SUBSAMPLES - 1)),
+		     memory->played.all.count > 1 ? ORDER_ERROR * memory->result->accesses.remote
+						  : 0);
+}
+
+static int finish_lines(struct memory *memory)
+{
+	const struct target *target = memory->threads->target;
+	struct result *result = memory->result;
+
+	result->accesses.remote_ci95 = half_width(memory);
+	for (const struct target_node *node = target->nodes;
+	     node < target->nodes + target->node_count; node++) {
+		if (node->cores && node->cache_bytes < SMALLEST_CACHE_BYTES &&
+		    result_warn(
+			    result,
+			    "the capture leaves out the repeats that a core's own caches serve, so it misses too little in a last level of under %u KiB",
+			    SMALLEST_CACHE_BYTES >> 10))
+			return -1;
+		if (node->cores && memory->level &&
+		    node->cache_bytes / SN_LINE_BYTES >> memory->level < FEWEST_SAMPLED_LINES &&
+		    result_warn(
+			    result,
+			    "the sample of lines is too thin for a cache of this size, so the counts are rough; record on this target"))
+			return -1;
+	}
+	return memory->samples_lines
+		       ? 0
+		       : result_warn(
+				 result,
+				 "exact capture slows the program, so its instruction time is an estimate: the time in translated code less that of logging. Trust the counts, and take times from a default run");
 }
 
 const struct demand *memory_finish(struct memory *memory, struct error *err)
 {
-	struct model *model = memory->model;
 	int failed;
 
-	if (sharing_finish(&model->sharing))
-		model->tally.demand.sharing = &model->sharing;
-	failed = memory->kind->finish(model);
-	tally_finish(&model->tally);
-	if (failed || model->tally.failed ||
-	    placement_report(model->frames.placement, model->result)) {
+	if (play_rest(memory, err))
+		return NULL;
+	failed = array_grow(&memory->played.all, memory->threads->all.count);
+	for (size_t i = 0; !failed && i < memory->threads->all.count; i++) {
+		memory->played.all.items[i].cpu_ns = memory->threads->all.items[i].cpu_ns;
+		memory->played.all.items[i].node = memory->threads->all.items[i].node;
+	}
+	memory->played.outside = false;
+	failed = failed || (memory->pages ? pages_finish(memory->pages) : finish_lines(memory));
+	tally_finish(&memory->tally);
+	if (failed || memory->tally.failed || hot_finish(&memory->hot, memory->result) ||
+	    placement_report(memory->frames.placement, memory->result)) {
 		error_no_memory(err);
 		return NULL;
 	}
-	return &model->tally.demand;
+	return &memory->tally.demand;
+}
+
+int memory_report(const struct memory *memory)
+{
+	return hot_warn(memory->result);
 }

@@ -11,7 +11,8 @@ struct open_segment {
 	struct map flows; /* by transaction */
 	struct map pages; /* the weight of each */
 	double page_weights, page_squares;
-	double accesses, prefetched;
+	double accesses, prefetched, contended_ns;
+	uint64_t samples;
 	double waits; /* accesses that are not prefetched, each divided by its parallelism */
 	bool revisits; /* not all of its sample is first uses */
 	bool follows_filling; /* the segment before it held only those */

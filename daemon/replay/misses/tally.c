@@ -8,7 +8,8 @@
 
 #define PAGES_PER_SEGMENT 64
 #define FEWEST_FILLED_PAGES 3
-#define MISSES_PER_SEGMENT 4096
+/* So many make the noise of a segment's rate smaller than the difference of two like loads. */
+#define SAMPLES_PER_SEGMENT 256
 #define SHORTEST_SEGMENT_NS 1000000
 #define MOST_SEGMENTS 16384
 
@@ -42,6 +43,7 @@ static void absorb(struct tally *tally, struct open_segment *open,
 		segment_add_flow(tally, open, flow->transaction, flow->count);
 		accesses += transaction_is_access(flow->transaction) ? flow->count : 0;
 	}
+	open->contended_ns += segment->contended_ns;
 	open->accesses += accesses;
 	open->prefetched += accesses * load->prefetched;
 	open->waits += accesses * (1 - load->prefetched) / load->parallelism;
@@ -61,6 +63,7 @@ static struct demand_segment seal(struct tally *tally, struct open_segment *open
 				  open->accesses ? min(open->prefetched / open->accesses, 1) : 0,
 			  .parallelism = open->waits > 0 ? max(waited / open->waits, 1) : 1,
 			  .flows = flows },
+		.contended_ns = open->contended_ns,
 	};
 
 	segment.load.inst_ns = (double)(segment.end_cpu_ns - open->start_cpu_ns);
@@ -160,9 +163,12 @@ void tally_miss(struct tally *tally, const struct miss *miss)
 	struct result_accesses *accesses = tally->accesses;
 	double *causes[] = { &accesses->cold, &accesses->capacity, &accesses->coherence };
 
-	if (!open || tally->threads->outside ||
-	    (tally->attribution && !attribution_miss(tally->attribution, miss)))
+	if (!open || tally->threads->outside)
 		return;
+	if (tally->attribution)
+		attribution_miss(tally->attribution, miss);
+	open->contended_ns += miss->contended_ns;
+	open->samples++;
 	segment_add_flow(tally, open, miss->transaction, miss->weight);
 	open->accesses += miss->weight;
 	if (miss->prefetched)
@@ -178,6 +184,16 @@ void tally_miss(struct tally *tally, const struct miss *miss)
 	accesses->matrix[open->node * tally->threads->target->node_count +
 			 miss->transaction.home] += miss->weight;
 	accesses->samples++;
+}
+
+void tally_wait(struct tally *tally, uint32_t thread, double contended_ns)
+{
+	struct open_segment *open = segment_of(tally, thread);
+
+	if (!open || tally->threads->outside)
+		return;
+	open->contended_ns += contended_ns;
+	open->samples++;
 }
 
 void tally_writeback(struct tally *tally, uint32_t thread, struct transaction writeback,
@@ -240,11 +256,12 @@ void tally_sample(struct tally *tally, uint32_t thread, uint64_t frame, double w
 		close_segment(tally, thread);
 }
 
-void tally_census(struct tally *tally, uint32_t thread)
+void tally_census(struct tally *tally, uint32_t thread, bool only_if_contended)
 {
 	const struct open_segment *open = segment_of(tally, thread);
 
-	if (open && open->accesses >= MISSES_PER_SEGMENT && is_long_enough(tally, open, thread))
+	if (open && open->samples >= SAMPLES_PER_SEGMENT && is_long_enough(tally, open, thread) &&
+	    (!only_if_contended || open->page_weights < open->accesses / 2))
 		close_segment(tally, thread);
 }
 
@@ -291,7 +308,7 @@ void tally_steady_remnants(struct tally *tally)
 void tally_finish(struct tally *tally)
 {
 	for (uint32_t thread = 0; thread < tally->open.count; thread++)
-		if (tally->open.items[thread].flows.count)
+		if (tally->open.items[thread].flows.count || tally->open.items[thread].samples)
 			close_segment(tally, thread);
 }
 

@@ -11,7 +11,8 @@
 struct open_segment;
 
 struct tally {
-	const struct threads *threads;
+	const struct threads
+		*threads; /* each with the node and the CPU time of its latest access */
 	struct result_accesses *accesses;
 	struct attribution *attribution; /* may be NULL */
 	struct demand demand;
@@ -25,6 +26,8 @@ int tally_start(struct tally *tally, const struct threads *threads,
 		struct result_accesses *accesses);
 
 void tally_miss(struct tally *tally, const struct miss *miss);
+/* The thread has waited for a contended line, and then hit. */
+void tally_wait(struct tally *tally, uint32_t thread, double contended_ns);
 void tally_writeback(struct tally *tally, uint32_t thread, struct transaction writeback,
 		     double weight);
 
@@ -37,8 +40,9 @@ void tally_sample(struct tally *tally, uint32_t thread, uint64_t frame, double w
 /* Comes before a miss on a line that has been used before. */
 void tally_revisit(struct tally *tally, uint32_t thread);
 
-/* As tally_sample(), for misses that were all seen. */
-void tally_census(struct tally *tally, uint32_t thread);
+/* As tally_sample(), for a sample of lines. Beside a sample of pages it ends only segments
+ * that contended lines rule. */
+void tally_census(struct tally *tally, uint32_t thread, bool only_if_contended);
 
 /* For a sample: the threads' last segments may hold few pages. See pooling.h. */
 void tally_steady_remnants(struct tally *tally);

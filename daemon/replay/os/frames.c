@@ -58,7 +58,8 @@ static void unmap_frame(struct frames *frames, struct frame *frame)
 {
 	if (!frame || frame->shared)
 		return;
-	frames->hooks.leaves(frames->hooks.context, frame, false);
+	if (frame->watch)
+		frames->hooks.leaves(frames->hooks.context, frame);
 	release(frames, frame);
 	free(frame);
 }
@@ -216,7 +217,7 @@ static int migrate(struct frames *frames, struct page_range range)
 			continue;
 		home = placement_move(frames->placement, item->page, frame->home, frame->weight);
 		if (home != frame->home)
-			frames->hooks.leaves(frames->hooks.context, frame, true);
+			frame->number = frames->numbered++;
 		frame->interleaved = false;
 		frame->home = (uint16_t)home;
 	}
@@ -277,6 +278,7 @@ static struct frame *new_frame(struct frames *frames, bool shared)
 
 	if (frame)
 		*frame = (struct frame){ .number = frames->numbered++,
+					 .placed = UINT32_MAX,
 					 .home = NO_HOME,
 					 .shared = shared };
 	return frame;
@@ -340,6 +342,7 @@ static void choose_home(struct frames *frames, struct frame *frame, uint32_t thr
 	uint32_t space = frames->threads->all.items[thread].space;
 	uint64_t page = address >> SN_PAGE_SHIFT;
 
+	frame->placed = frames->placed++;
 	if (advised != NO_HOME) {
 		frame->home =
 			(uint16_t)placement_place_at(frames->placement, advised, frame->weight);
@@ -387,7 +390,7 @@ void frames_touch(struct frames *frames, struct frame *frame, uint32_t thread, u
 	toucher = &frames->threads->all.items[thread];
 	original = write || frame->shared ? NULL : parents_frame(frames, toucher->space, page);
 	if (frame->borrowed)
-		frames->hooks.leaves(frames->hooks.context, frame, true);
+		frame->number = frames->numbered++;
 	frame->borrowed = original;
 	frame->weight = (float)weight;
 	frame->first_node = original ? original->first_node : (uint16_t)toucher->node;
@@ -404,9 +407,11 @@ void frames_clear(struct frames *frames)
 	while (frames->spaces.count)
 		end_space(frames, map_next(&frames->spaces, NULL)->pointer);
 	map_for_each(entry, &frames->objects) {
-		if (entry->pointer)
-			frames->hooks.leaves(frames->hooks.context, entry->pointer, false);
-		free(entry->pointer);
+		struct frame *frame = entry->pointer;
+
+		if (frame && frame->watch)
+			frames->hooks.leaves(frames->hooks.context, frame);
+		free(frame);
 	}
 	map_free(&frames->objects);
 	map_free(&frames->spaces);

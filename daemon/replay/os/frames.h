@@ -15,9 +15,10 @@
 struct watch;
 
 struct frame {
-	uint64_t number; /* never used twice; its lines are number * 64 and up */
+	uint64_t number; /* never used twice, and a new one when the page moves */
 	uint64_t touched_lines;
 	struct watch *watch; /* sampled capture: while the page is watched */
+	uint32_t placed; /* how many pages were given a home before it */
 	float weight; /* the pages that it stands for */
 	uint32_t born_epoch; /* sampled capture: the window's, at the first touch */
 	uint16_t home; /* NO_HOME until it is touched */
@@ -29,8 +30,8 @@ struct frame {
 
 struct frames_hooks {
 	void *context;
-	/* The frame's lines cease to be: it is freed, or has `moved` to another home. */
-	void (*leaves)(void *context, struct frame *frame, bool moved);
+	/* A frame that has a watch is freed. */
+	void (*leaves)(void *context, struct frame *frame);
 	/* A page is touched first. Returns a home that overrides the policies, or NO_HOME. */
 	uint32_t (*advises)(void *context, uint32_t thread, uint64_t address, double weight);
 };
@@ -44,6 +45,7 @@ struct frames {
 	struct map spaces, spaces_by_pid;
 	struct map objects; /* shared frames, by object and page */
 	uint64_t numbered;
+	uint32_t placed;
 	uint64_t changes; /* when this changes, frames_get() may give other answers */
 	double live_pages; /* scaled */
 };

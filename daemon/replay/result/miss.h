@@ -16,5 +16,9 @@ struct miss {
 	double weight;
 	bool prefetched;
 	uint32_t parallelism;
-	uint64_t address, code; /* of the line and of the instruction, in the thread's space */
+	uint32_t node;
+	uint64_t cpu_ns;
+	uint32_t cell; /* see attribution_cell() */
+	uint32_t page; /* how many were given a home before it, or UINT32_MAX */
+	double contended_ns; /* what it waits for a contended line beyond the network's part */
 };

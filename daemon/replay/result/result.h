@@ -54,9 +54,9 @@ struct latency_window {
 
 /* A line that threads on several nodes fought over. */
 struct result_shared_line {
-	uint32_t thread; /* one of them; `address` and `code` belong to its address space */
+	uint32_t cell; /* see attribution_cell() */
 	uint32_t thread_count;
-	uint64_t address, code;
+	uint64_t address; /* in the space of one of them */
 	bool false_sharing; /* no thread used a byte that another wrote */
 	double transfers;
 	double stall_s; /* of all threads together */
@@ -69,7 +69,7 @@ struct result {
 	uint64_t seed;
 	int exit_status; /* -1: the recording ends before the workload did */
 	struct {
-		const char *mode; /* "faults" or "exact" */
+		const char *mode; /* "lines", "faults" or "exact" */
 		const char *probes; /* "none", "bpf" or "kmod" */
 		uint64_t faults, lost_events;
 	} capture;

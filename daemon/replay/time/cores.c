@@ -35,8 +35,9 @@ void actor_settle(struct player *player, struct actor *actor)
 	if (elapsed_ns <= 0)
 		return;
 	actor->since_ns = player->now_ns;
-	book(&actor->path, actor, elapsed_ns * 1e-9);
-	if (actor->state != ACTOR_UNBORN) {
+	if (!player->memory)
+		book(&actor->path, actor, elapsed_ns * 1e-9);
+	if (!player->memory && actor->state != ACTOR_UNBORN) {
 		struct time_parts span = { 0 };
 
 		book(&actor->parts, actor, elapsed_ns * 1e-9);
@@ -50,9 +51,11 @@ void actor_settle(struct player *player, struct actor *actor)
 
 void actor_run_on(struct player *player, struct actor *actor)
 {
-	double left_ns = min((double)actor->step.cpu_ns, actor->until_cpu_ns) - actor->cpu_ns;
-	double at_ns = player->now_ns + max(left_ns, 0.0) * actor->stretch;
+	double goal_ns = actor->in_batch ? actor->until_cpu_ns
+					 : min((double)actor->step.cpu_ns, actor->until_cpu_ns);
+	double at_ns = actor->since_ns + max(goal_ns - actor->cpu_ns, 0.0) * actor->stretch;
 
+	at_ns = max(at_ns, player->now_ns);
 	timer_set(player, actor, min(at_ns, max(actor->slice_end_ns, player->now_ns)));
 }
 
@@ -98,12 +101,14 @@ static void seat(struct player *player, struct actor *actor, uint32_t cpu)
 	actor->cpu = cpu;
 	player->on_cpu[cpu] = actor;
 	player->idle_on_node[player->node_of_cpu[cpu]]--;
+	player->unbusy_ns[player->node_of_cpu[cpu]] += player->now_ns;
 }
 
 static void vacate(struct player *player, uint32_t cpu)
 {
 	player->on_cpu[cpu] = NULL;
 	player->idle_on_node[player->node_of_cpu[cpu]]++;
+	player->unbusy_ns[player->node_of_cpu[cpu]] -= player->now_ns;
 }
 
 /* Frees a core for a pinned actor by moving its occupant to an idle one. */
@@ -130,7 +135,10 @@ static uint32_t make_room(struct player *player, const struct actor *actor)
 static void start_slice(const struct player *player, struct actor *actor)
 {
 	double slice_ns = max(player->target->time_slice_ps / 1e3, 1e3);
-	double left_ns = (actor->step.cpu_ns - actor->cpu_ns) * actor->stretch;
+	double goal_ns = actor->in_batch ? max(actor->until_cpu_ns, (double)actor->step.cpu_ns)
+					 : (double)actor->step.cpu_ns;
+	double left_ns =
+		(goal_ns - actor->cpu_ns) * actor->stretch + actor->since_ns - player->now_ns;
 
 	slice_ns = max(slice_ns, max(left_ns / SLICES_MAX, player->now_ns * CLOCK_PRECISION));
 	actor->slice_end_ns = player->now_ns + slice_ns;

@@ -85,8 +85,8 @@ void observe_held(struct timeaxis *axis, struct life *life, const struct sn_even
 	if (!lock)
 		return;
 	life_step_at(axis, life, event->cpu_ns - held_ns,
-		     (struct step){ .kind = lock_kind(event), .object = lock->key });
-	life_step(axis, life, STEP_UNLOCK, lock->key, 0);
+		     (struct step){ .kind = lock_kind(event), .object = lock->key, .amount = 1 });
+	life_step(axis, life, STEP_UNLOCK, lock->key, 1);
 	await_conditions(axis, life, lock);
 }
 

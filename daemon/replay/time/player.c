@@ -33,10 +33,22 @@ static void watch(struct player *player, const struct actor *actor, struct point
 		player_out_of_memory(player);
 }
 
+/* A hold that stands for many is no moment at which accesses were made. Nobody waits for either. */
+static bool is_for_other_play(const struct player *player, const struct step *step)
+{
+	if (!player->memory)
+		return step->kind == STEP_ACCESSES;
+	return step->kind >= STEP_LOCK && step->kind <= STEP_UNLOCK && step->amount;
+}
+
 static void read_step(struct player *player, struct actor *actor)
 {
-	if (script_read(&actor->reader, &player->axis->spill, &actor->step, player->err))
-		player->failed = true;
+	for (;; actor->steps_done++) {
+		if (script_read(&actor->reader, &player->axis->spill, &actor->step, player->err))
+			player->failed = true;
+		if (player->failed || !is_for_other_play(player, &actor->step))
+			break;
+	}
 	/* A thread may have run on after the event that seemed to end it. */
 	if (actor->step.kind == STEP_END)
 		actor->step.cpu_ns = player->axis->threads->all.items[actor->life->number].cpu_ns;
@@ -134,8 +146,17 @@ static void play_sleep(struct player *player, struct actor *actor)
 
 static void tell_time(struct player *player)
 {
-	stall_elapse(player->stall, player->now_ns - player->told_ns);
+	if (player->stall)
+		stall_elapse(player->stall, player->now_ns - player->told_ns);
 	player->told_ns = player->now_ns;
+}
+
+static double idle_io_ns(const struct target_storage *device, const struct stall_io *io)
+{
+	return (double)io->requests *
+		       (double)(io->write ? device->write_latency_ps : device->read_latency_ps) /
+		       1000 +
+	       (double)io->bytes * 1e9 / (double)device->bytes_per_s;
 }
 
 static void play_io(struct player *player, struct actor *actor)
@@ -146,10 +167,10 @@ static void play_io(struct player *player, struct actor *actor)
 		.bytes = actor->step.amount,
 		.requests = min(actor->step.object, (uint64_t)UINT32_MAX),
 	};
-	double length_ns = 0;
+	double length_ns = idle_io_ns(&player->target->storage, &io);
 
 	tell_time(player);
-	if (stall_io(player->stall, &io, &length_ns, player->err))
+	if (player->stall && stall_io(player->stall, &io, &length_ns, player->err))
 		player->failed = true;
 	leave_core(player, actor, ACTOR_IN_IO);
 	timer_set(player, actor, player->now_ns + length_ns);
@@ -186,12 +207,15 @@ static void play_end(struct player *player, struct actor *actor)
 }
 
 static void (*const plays[])(struct player *player, struct actor *actor) = {
-	[STEP_MARK] = actor_step_done, [STEP_AWAIT] = play_await,   [STEP_LOCK] = play_lock,
-	[STEP_READ_LOCK] = play_lock,  [STEP_UNLOCK] = play_unlock, [STEP_POST] = play_post,
-	[STEP_UNPOST] = play_post,     [STEP_TAKE] = play_take,	    [STEP_BARRIER] = play_barrier,
-	[STEP_SLEEP] = play_sleep,     [STEP_NAP] = play_sleep,	    [STEP_EXPECT] = play_expect,
-	[STEP_READ] = play_io,	       [STEP_WRITE] = play_io,	    [STEP_PIN] = play_pin,
-	[STEP_END] = play_end,
+	[STEP_MARK] = actor_step_done,	 [STEP_AWAIT] = play_await,
+	[STEP_LOCK] = play_lock,	 [STEP_READ_LOCK] = play_lock,
+	[STEP_UNLOCK] = play_unlock,	 [STEP_POST] = play_post,
+	[STEP_UNPOST] = play_post,	 [STEP_TAKE] = play_take,
+	[STEP_BARRIER] = play_barrier,	 [STEP_SLEEP] = play_sleep,
+	[STEP_NAP] = play_sleep,	 [STEP_EXPECT] = play_expect,
+	[STEP_READ] = play_io,		 [STEP_WRITE] = play_io,
+	[STEP_PIN] = play_pin,		 [STEP_END] = play_end,
+	[STEP_ACCESSES] = play_accesses,
 };
 
 static bool has_reached(const struct player *player, const struct actor *actor, double cpu_ns)
@@ -202,12 +226,13 @@ static bool has_reached(const struct player *player, const struct actor *actor, 
 static void advance(struct player *player, struct actor *actor)
 {
 	actor_settle(player, actor);
-	if (has_reached(player, actor, actor->until_cpu_ns)) {
+	if (player->stall && has_reached(player, actor, actor->until_cpu_ns)) {
 		actor->cpu_ns = max(actor->cpu_ns, actor->until_cpu_ns);
 		actor->until_cpu_ns = INFINITY;
 		player->load_changed = true;
 	}
-	while (has_reached(player, actor, actor->step.cpu_ns)) {
+	while ((!player->memory || merge_accesses(player, actor)) &&
+	       has_reached(player, actor, actor->step.cpu_ns)) {
 		actor->cpu_ns = max(actor->cpu_ns, (double)actor->step.cpu_ns);
 		plays[actor->step.kind](player, actor);
 		if (actor->state != ACTOR_RUNNING || player->failed)
@@ -251,7 +276,7 @@ static bool is_time_to_solve(const struct player *player)
 {
 	double next_ns = player->timers[0].at_ns;
 
-	return player->load_changed && next_ns > player->now_ns &&
+	return player->stall && player->load_changed && next_ns > player->now_ns &&
 	       (next_ns - player->solved_ns >= SOLVE_WINDOW_NS || !player->now_ns);
 }
 
@@ -346,35 +371,48 @@ static void player_clear(struct player *player)
 	free(player->runners);
 	free(player->idle_on_node);
 	free(player->node_of_cpu);
+	free(player->unbusy_ns);
+}
+
+static void play(struct player *player)
+{
+	const struct target *target = player->target = player->axis->threads->target;
+	size_t count = player->actor_count = player->axis->threads->all.count;
+
+	player->actors = calloc(count + 1, sizeof(struct actor));
+	player->timers = calloc(count + 1, sizeof(struct timer));
+	player->on_cpu = calloc(target->cpu_count, sizeof(struct actor *));
+	player->running = calloc(target->cpu_count, sizeof(struct actor *));
+	player->runners = calloc(target->cpu_count, sizeof(struct runner));
+	player->node_of_cpu = calloc(target->cpu_count, sizeof(uint32_t));
+	player->idle_on_node = calloc(target->node_count, sizeof(uint32_t));
+	player->unbusy_ns = calloc(target->node_count, sizeof(double));
+	if (player->actors && player->timers && player->on_cpu && player->running &&
+	    player->runners && player->node_of_cpu && player->idle_on_node && player->unbusy_ns) {
+		set_stage(player);
+		run(player);
+	} else {
+		player_out_of_memory(player);
+	}
+}
+
+int player_merge(const struct timeaxis *axis, struct memory *memory, struct error *err)
+{
+	struct player player = { .axis = axis, .memory = memory, .err = err };
+
+	merge_start(&player);
+	play(&player);
+	memory_set_clock(memory, (struct memory_clock){ 0 });
+	player_clear(&player);
+	return player.failed ? -1 : 0;
 }
 
 int player_play(const struct timeaxis *axis, struct stall *stall, struct result *result,
 		uint64_t *forced, struct error *err)
 {
-	const struct target *target = axis->threads->target;
-	size_t count = axis->threads->all.count;
-	struct player player = {
-		.axis = axis,
-		.target = target,
-		.stall = stall,
-		.err = err,
-		.actor_count = count,
-		.actors = calloc(count + 1, sizeof(struct actor)),
-		.timers = calloc(count + 1, sizeof(struct timer)),
-		.on_cpu = calloc(target->cpu_count, sizeof(struct actor *)),
-		.running = calloc(target->cpu_count, sizeof(struct actor *)),
-		.runners = calloc(target->cpu_count, sizeof(struct runner)),
-		.node_of_cpu = calloc(target->cpu_count, sizeof(uint32_t)),
-		.idle_on_node = calloc(target->node_count, sizeof(uint32_t)),
-	};
+	struct player player = { .axis = axis, .stall = stall, .err = err };
 
-	if (player.actors && player.timers && player.on_cpu && player.running && player.runners &&
-	    player.node_of_cpu && player.idle_on_node) {
-		set_stage(&player);
-		run(&player);
-	} else {
-		player_out_of_memory(&player);
-	}
+	play(&player);
 	player.failed = player.failed || report(&player, result);
 	*forced = player.forced;
 	player_clear(&player);

@@ -2,6 +2,9 @@
  * The second half of the time axis: plays the scripts on the target's cores, as a discrete-event
  * simulation in target time.
  *
+ * It plays twice. The first time it merges the threads' accesses, each of which stalls its thread
+ * as on an idle network. The second time threads run at the speeds that their load allows.
+ *
  * Each actor carries the parts of the chain of work that led to where it is. When another actor
  * lets it go on, it takes over that one's chain; the chain of the last to end is the critical path.
  * A wait for a lock stays in the waiter's own chain, where it shows as synchronisation.
@@ -9,6 +12,7 @@
 #pragma once
 
 #include "base/event_queue.h"
+#include "daemon/replay/misses/memory.h"
 #include "daemon/replay/time/observer.h"
 #include "daemon/replay/time/stall/stall.h"
 
@@ -35,7 +39,9 @@ struct actor {
 	struct point expected;
 
 	double cpu_ns, stretch, until_cpu_ns;
-	double since_ns; /* cpu_ns, `parts` and `path` hold for this time */
+	double since_ns; /* cpu_ns, `parts` and `path` hold for this time, which a stall puts ahead
+			  */
+	bool in_batch; /* its next step comes after the rest of that */
 	double start_ns;
 	struct time_parts parts, path;
 	struct timeline timeline;
@@ -72,7 +78,8 @@ struct gate {
 struct player {
 	const struct timeaxis *axis;
 	const struct target *target;
-	struct stall *stall;
+	struct stall *stall; /* in the second play */
+	struct memory *memory; /* in the first */
 	struct error *err;
 	bool failed;
 	double now_ns;
@@ -87,6 +94,8 @@ struct player {
 
 	struct actor **on_cpu;
 	uint32_t *idle_on_node, *node_of_cpu;
+	double *unbusy_ns; /* by node: the time times its busy cores, less what they have been busy
+			      for */
 	struct actor **running;
 	size_t running_count;
 	struct actor_queue ready;
@@ -128,11 +137,18 @@ static inline struct actor *queue_take(struct actor_queue *queue, struct actor *
 /* `forced` counts the waits that had to be cut short for the play to go on. */
 int player_play(const struct timeaxis *axis, struct stall *stall, struct result *result,
 		uint64_t *forced, struct error *err);
+int player_merge(const struct timeaxis *axis, struct memory *memory, struct error *err);
 void player_out_of_memory(struct player *player);
 /* The actor is past its step. */
 void actor_step_done(struct player *player, struct actor *actor);
 /* A blocked actor is past its step, thanks to `waker` if that is not NULL. */
 void actor_let_go(struct player *player, struct actor *actor, const struct actor *waker);
+
+/* merge.c */
+void merge_start(struct player *player);
+/* Plays the accesses that the actor has come to. Returns whether it may go on to its next step. */
+bool merge_accesses(struct player *player, struct actor *actor);
+void play_accesses(struct player *player, struct actor *actor);
 
 /* timers.c: each actor has one timer at most. Those of one time fire in the order of setting. */
 void timer_set(struct player *player, struct actor *actor, double at_ns);

@@ -1,11 +1,5 @@
 #include "daemon/replay/time/script.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <limits.h>
-#include <stdio.h>
-#include <unistd.h>
-
 #define BLOCK_STEPS 512
 
 /* In the file each block follows such a header. `next` comes first: it is written again later. */
@@ -13,63 +7,6 @@ struct block_header {
 	uint64_t next;
 	uint64_t count;
 };
-
-static const char *spill_directory(void)
-{
-	const char *chosen = getenv("TMPDIR");
-
-	if (chosen && *chosen)
-		return chosen;
-	/* /tmp is often memory. */
-	return access("/var/tmp", W_OK) ? "/tmp" : "/var/tmp";
-}
-
-static int spill_failed(struct error *err)
-{
-	return error_errno(err, "cannot keep the time axis in %s (set TMPDIR to another directory)",
-			   spill_directory());
-}
-
-static int spill_open(struct spill *spill, struct error *err)
-{
-	char path[PATH_MAX];
-
-	snprintf(path, sizeof(path), "%s/simnuma-XXXXXX", spill_directory());
-	spill->fd = mkostemp(path, O_CLOEXEC);
-	if (spill->fd < 0)
-		return spill_failed(err);
-	unlink(path);
-	spill->bytes = sizeof(struct block_header); /* no block lies at 0 */
-	return 0;
-}
-
-static int spill_write(const struct spill *spill, const void *data, size_t bytes, uint64_t offset,
-		       struct error *err)
-{
-	for (size_t done = 0; done < bytes;) {
-		ssize_t wrote =
-			pwrite(spill->fd, (const char *)data + done, bytes - done, offset + done);
-
-		if (wrote < 0 && errno != EINTR)
-			return spill_failed(err);
-		done += wrote > 0 ? wrote : 0;
-	}
-	return 0;
-}
-
-static int spill_read(const struct spill *spill, void *data, size_t bytes, uint64_t offset,
-		      struct error *err)
-{
-	errno = EIO;
-	return pread(spill->fd, data, bytes, offset) == (ssize_t)bytes ? 0 : spill_failed(err);
-}
-
-void spill_close(struct spill *spill)
-{
-	if (spill->bytes)
-		close(spill->fd);
-	spill->bytes = 0;
-}
 
 static uint64_t steps_in_file(const struct script *script)
 {
@@ -80,14 +17,10 @@ static int write_block(struct script *script, struct spill *spill, struct error 
 {
 	struct block_header header = { .count = script->tail.count };
 	size_t bytes = header.count * sizeof(struct step);
+	uint64_t block = spill_append(spill, &header, sizeof(header), err);
+	uint64_t body = block ? spill_append(spill, script->tail.items, bytes, err) : 0;
 
-	if (!spill->bytes && spill_open(spill, err))
-		return -1;
-
-	uint64_t block = spill->bytes, body = block + sizeof(header);
-
-	if (spill_write(spill, &header, sizeof(header), block, err) ||
-	    spill_write(spill, script->tail.items, bytes, body, err))
+	if (!body)
 		return -1;
 	if (!script->first_block)
 		script->first_block = block;
@@ -98,7 +31,6 @@ static int write_block(struct script *script, struct spill *spill, struct error 
 						       sizeof(struct step);
 	script->last_block = block;
 	script->tail.count = 0;
-	spill->bytes = body + bytes;
 	return 0;
 }
 

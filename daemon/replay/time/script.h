@@ -8,12 +8,12 @@
 #include <stdint.h>
 
 #include "base/array.h"
-#include "base/error.h"
+#include "base/spill.h"
 
 enum step_kind {
 	STEP_MARK, /* only a point that others wait for */
 	STEP_AWAIT, /* until thread `object` has done `amount` steps */
-	STEP_LOCK,
+	STEP_LOCK, /* for these three, `amount` is 1 if the hold stands for many */
 	STEP_READ_LOCK,
 	STEP_UNLOCK,
 	STEP_POST,
@@ -26,6 +26,7 @@ enum step_kind {
 	STEP_READ, /* `amount` bytes in `object` requests */
 	STEP_WRITE,
 	STEP_PIN, /* to the mask at `object`, on node `amount` */
+	STEP_ACCESSES, /* the thread's next batch of them begins; see misses/memory.h */
 	STEP_END,
 };
 
@@ -42,12 +43,6 @@ struct step {
 struct point {
 	uint32_t thread;
 	uint64_t steps;
-};
-
-/* A zeroed one is empty; its file is made when a script first needs it. */
-struct spill {
-	int fd;
-	uint64_t bytes; /* 0: there is no file */
 };
 
 /* A zeroed one is empty. */
@@ -76,7 +71,6 @@ int script_expect(struct script *script, struct spill *spill, struct point point
 int script_flush(struct script *script, struct spill *spill, struct error *err);
 
 void script_free(struct script *script);
-void spill_close(struct spill *spill);
 
 void script_open(struct script_reader *reader, const struct script *script);
 

@@ -24,6 +24,15 @@ static void observe_io(struct timeaxis *axis, struct life *life, const struct sn
 		  max(sn_arg(event, 1), 1U), sn_arg(event, 0));
 }
 
+/* It leaves step_cpu_ns alone, since a hold that is told later may have begun before it. */
+static void observe_accesses(struct timeaxis *axis, struct life *life, const struct sn_event *event)
+{
+	const struct step step = { .cpu_ns = memory_batch_start_ns(event), .kind = STEP_ACCESSES };
+
+	if (!axis->failed)
+		axis->failed = script_append(&life->script, &axis->spill, step, &axis->error);
+}
+
 static observe_fn *const observers[UINT8_MAX + 1] = {
 	[SN_SPAWN] = observe_spawn,	[SN_START] = observe_start,
 	[SN_EXIT] = observe_exit,	[SN_LOCK] = observe_lock,
@@ -95,6 +104,8 @@ int timeaxis_observe(struct timeaxis *axis, const struct sn_event *event, struct
 	if (event->thread >= axis->threads->all.count)
 		return 0;
 	life = living(axis, event->thread);
+	if (life && !life->ended && memory_takes(event))
+		observe_accesses(axis, life, event);
 	if (life && !life->ended && observers[event->type]) {
 		observers[event->type](axis, life, event);
 		sync_objects_sweep(axis);
@@ -135,6 +146,12 @@ static int warn(const struct timeaxis *axis, uint64_t forced, struct result *res
 				   "waits are taken to last as long on the target",
 				   outside_s);
 	return 0;
+}
+
+int timeaxis_merge(struct timeaxis *axis, struct memory *memory, struct error *err)
+{
+	end_all_lives(axis);
+	return status(axis, err) ?: player_merge(axis, memory, err);
 }
 
 int timeaxis_run(struct timeaxis *axis, struct stall *stall, struct result *result,

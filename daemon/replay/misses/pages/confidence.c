@@ -60,7 +60,7 @@ static double square(double value)
  */
 static double unseen(const struct confidence *confidence)
 {
-	if (confidence->nodes_used < 2)
+	if (!confidence->several_nodes)
 		return 0;
 	return fmax(confidence->later_misses * fmin(3 / ((double)confidence->later_pages + 1), 1),
 		    3 * (confidence->page_weight - 1) * SN_PAGE_LINES * confidence->phases);
@@ -71,8 +71,7 @@ static double half_width(struct confidence *confidence, double remote)
 	double squares = square(Z_95) * (variance_of(&confidence->first_touches) +
 					 variance_of(&confidence->later_visits)) +
 			 square(METHOD_ERROR * remote) + square(confidence->borderline.remote / 2) +
-			 square(confidence->hidden.remote / 2) +
-			 square(confidence->dense.remote / 2);
+			 square(confidence->hidden.remote / 2) + square(confidence->glimpsed / 2);
 
 	return fmax(sqrt(squares) + confidence->unsure.remote / 2, unseen(confidence));
 }
@@ -86,18 +85,18 @@ static int warn_of_size(const struct confidence *confidence, struct result *resu
 	if (confidence->pages < FEW_PAGES || thin)
 		return result_warn(
 			result,
-			"the sample holds only %lu pages, so the counts are rough; use a longer run or --capture exact",
+			"the sample holds only %lu pages, so the counts are rough; use a longer run or --capture lines",
 			thin ? confidence->later_pages : confidence->pages);
 	if (accesses->remote > WORTH_A_WARNING * total &&
 	    accesses->remote_ci95 > WIDE_INTERVAL * accesses->remote)
 		return result_warn(
 			result,
-			"the count of remote accesses is uncertain by %.0f%%; use a longer run, a larger --overhead or --capture exact",
+			"the count of remote accesses is uncertain by %.0f%%; use a longer run, a larger --overhead or --capture lines",
 			100 * accesses->remote_ci95 / accesses->remote);
 	if (accesses->remote_ci95 > WIDE_INTERVAL * total)
 		return result_warn(
 			result,
-			"the sample can miss a few pages through which threads share data; use --capture exact");
+			"the sample can miss a few pages through which threads share data; use --capture lines");
 	return 0;
 }
 
@@ -108,17 +107,16 @@ static int warn_of_method(const struct confidence *confidence, struct result *re
 	if (confidence->unsure.all > WORTH_A_WARNING * total)
 		failed |= result_warn(
 			result,
-			"%.0f%% of the accesses may have been hits: pages were not watched for as long as this cache keeps a line; record on this target, or use --capture exact",
+			"%.0f%% of the accesses may have been hits: pages were not watched for as long as this cache keeps a line; record on this target, or use --capture lines",
 			100 * confidence->unsure.all / total);
-	if ((double)confidence->cliff_ns > WORTH_A_WARNING * (double)confidence->work_ns ||
-	    confidence->borderline.all > MANY_BORDERLINE * total)
+	if (confidence->borderline.all > MANY_BORDERLINE * total)
 		failed |= result_warn(
 			result,
-			"the working set is often about the size of the cache, where a sample can be wrong many times over; use --capture exact");
-	if (confidence->hidden.all + confidence->dense.all > 2 * WORTH_A_WARNING * total)
+			"the working set is often about the size of the cache, where a sample can be wrong many times over; use --capture lines");
+	if (confidence->hidden.all > 2 * WORTH_A_WARNING * total)
 		failed |= result_warn(
 			result,
-			"pages are reused too fast to follow, so the counts may be off by half or more; use --capture exact");
+			"pages are reused too fast to follow, so the counts may be off by half or more; use --capture lines");
 	return failed;
 }
 
@@ -130,6 +128,6 @@ int confidence_report(struct confidence *confidence, struct result *result)
 	if (!result->accesses.samples)
 		return result_warn(
 			result,
-			"no access was sampled: the run was too short or too small; use --capture exact");
+			"no access was sampled: the run was too short or too small; use --capture lines");
 	return warn_of_size(confidence, result, total) ?: warn_of_method(confidence, result, total);
 }

@@ -30,9 +30,8 @@ struct confidence {
 	struct portion unsure; /* may have been hits before the watch began */
 	struct portion borderline; /* hits too: a small error in the footprint would turn them */
 	struct portion hidden; /* in rests */
-	struct portion dense; /* on a page whose watch alone held its thread back */
-	uint64_t work_ns, cliff_ns;
-	uint32_t nodes_used;
+	double glimpsed; /* the transfers of contended lines */
+	bool several_nodes;
 	double phases; /* how often a thread has waited for others */
 	double page_weight; /* the pages that a candidate stands for, on average */
 };

@@ -5,8 +5,12 @@
 #include "base/util.h"
 
 #define FIRST_AGE_SHIFT 13
-#define CLIFF_MARGIN 1.25
-#define CLIFF_AGES 4
+/* Fewer pages make hits miss by chance; more lag behind a short phase. */
+#define REMEMBERED_PAGES 32
+/* Where no new page comes, the past fades in the time that the window takes to move on. */
+#define LONGEST_MEMORY_NS 300e6
+/* Resting lines are used less often than that says, so the others keep this share of the cache. */
+#define LEAST_ROOM 0.25
 
 uint64_t age_ns(unsigned int age)
 {
@@ -24,40 +28,48 @@ unsigned int age_of(uint64_t ns)
 	return min(age, AGES);
 }
 
-void footprint_add(struct footprint *footprint, const double *lines, unsigned int known_ages,
-		   uint64_t elapsed_ns, const double *memory_ns)
+static void fade(struct reuse *reuse, double kept)
 {
-	footprint->known_ages = known_ages;
-	for (unsigned int age = 0; age < known_ages; age++) {
-		double share = (double)elapsed_ns / ((double)elapsed_ns + memory_ns[age]);
-
-		footprint->certainty[age] += share * (1 - footprint->certainty[age]);
-		footprint->lines[age] +=
-			(lines[age] - footprint->lines[age]) * share / footprint->certainty[age];
-	}
+	for (unsigned int age = 0; age <= AGES; age++)
+		reuse->accesses[age] *= kept;
+	reuse->ns *= kept;
 }
 
-uint64_t footprint_lifetime_ns(const struct footprint *footprint, double cache_lines)
+void reuse_advance(struct reuse *reuse, uint64_t now_ns)
 {
-	double shorter_lines = 0, shorter_ns = 0;
+	reuse->ns += (double)(now_ns - min(reuse->at_ns, now_ns));
+	reuse->at_ns = max(reuse->at_ns, now_ns);
+	if (reuse->ns > LONGEST_MEMORY_NS)
+		fade(reuse, LONGEST_MEMORY_NS / reuse->ns);
+}
 
-	for (unsigned int age = 0; age < footprint->known_ages; age++) {
-		double lines = fmax(footprint->lines[age], shorter_lines), ns = (double)age_ns(age);
+void reuse_add(struct reuse *reuse, uint64_t ns, double weight)
+{
+	reuse->accesses[age_of(ns)] += weight;
+}
 
-		if (lines > cache_lines)
-			return (uint64_t)(shorter_ns + (ns - shorter_ns) *
-							       (cache_lines - shorter_lines) /
-							       (lines - shorter_lines));
-		shorter_lines = lines;
-		shorter_ns = ns;
+void reuse_meets_page(struct reuse *reuse)
+{
+	fade(reuse, 1 - 1.0 / REMEMBERED_PAGES);
+}
+
+uint64_t reuse_lifetime_ns(const struct reuse *reuse, double cache_lines)
+{
+	double room =
+		fmax(cache_lines - reuse->resting_lines, LEAST_ROOM * cache_lines) * reuse->ns;
+	double older = 0, shorter_ns = 0;
+
+	for (unsigned int age = 0; age <= AGES; age++)
+		older += reuse->accesses[age];
+	for (unsigned int age = 0; age < AGES && older > 0; age++) {
+		double width_ns = (double)age_ns(age) - shorter_ns;
+		double lines = (older - reuse->accesses[age] / 2) * width_ns;
+
+		if (lines > room)
+			return (uint64_t)(shorter_ns + width_ns * room / lines);
+		room -= lines;
+		older -= reuse->accesses[age];
+		shorter_ns += width_ns;
 	}
 	return FOREVER;
-}
-
-bool footprint_is_at_cliff(const struct footprint *footprint, double cache_lines)
-{
-	for (unsigned int age = 0; age + CLIFF_AGES < footprint->known_ages; age++)
-		if (footprint->lines[age] > cache_lines / CLIFF_MARGIN)
-			return footprint->lines[age + CLIFF_AGES] < cache_lines * CLIFF_MARGIN;
-	return false;
 }

@@ -1,91 +1,194 @@
-/* The watched pages, and what each node has of them. */
+/* Follows the watches in host order, and weighs each visit. */
 #include <math.h>
-#include <string.h>
+#include <simnuma/event_sync.h>
 
 #include "base/util.h"
-#include "daemon/replay/misses/pages/sample.h"
+#include "daemon/replay/misses/pages/state.h"
 
-static void drop_residences(struct sampled *sampled, struct watch *watch)
+/* A thread's time is known only from its own events, which may be this far apart. */
+#define TICK_NS 4500000
+
+struct pages *pages_new(struct memory *memory)
 {
-	for (struct residence *next; watch->residences; watch->residences = next) {
-		struct residence *residence = watch->residences;
-		struct sampled_node *node = &sampled->nodes[residence->node];
-		struct residence *last = node->residences.items[--node->residences.count];
+	const struct target *target = memory->threads->target;
+	struct pages *pages = calloc(1, sizeof(*pages));
 
-		last->slot = residence->slot;
-		node->residences.items[last->slot] = last;
-		next = residence->next;
-		free(residence);
+	if (!pages)
+		return NULL;
+	pages->memory = memory;
+	pages->nodes = calloc(target->node_count, sizeof(*pages->nodes));
+	if (!pages->nodes || evening_start(&pages->evening, target)) {
+		pages_free(pages);
+		return NULL;
 	}
-	model_forget_frame(&sampled->model, watch->frame);
+	for (uint32_t i = 0; i < target->node_count; i++)
+		pages->nodes[i].lifetimes_ns[0] = pages->nodes[i].lifetimes_ns[1] =
+			pages->nodes[i].doubt_from_ns = FOREVER;
+	return pages;
 }
 
-struct weighing watch_weigh(const struct sampled *sampled, const struct watch *watch, uint32_t node)
+void pages_free(struct pages *pages)
 {
-	enum coherence_level level =
-		watch->frame->home == node ? COHERENCE_LAST_LEVEL : COHERENCE_REMOTE_CACHE;
+	if (!pages)
+		return;
+	while (pages->watches)
+		watch_release(pages, pages->watches);
+	array_for_each(epochs, &pages->epochs)
+		free(*epochs);
+	array_free(&pages->epochs);
+	evening_clear(&pages->evening);
+	free(pages->nodes);
+	free(pages);
+}
+
+void pages_frame_leaves(void *memory, struct frame *frame)
+{
+	watch_release(((struct memory *)memory)->pages, frame->watch);
+	frame->watch = NULL;
+}
+
+static uint64_t cpu_ns_of(const struct pages *pages, uint32_t thread)
+{
+	return pages->memory->threads->all.items[thread].cpu_ns;
+}
+
+static int note_epoch(struct pages *pages, const struct sn_event *event)
+{
+	struct thread_epochs **slot = array_grow(&pages->epochs, event->thread + 1UL)
+					      ? NULL
+					      : &pages->epochs.items[event->thread],
+			     *epochs;
+	uint32_t *threads = &pages->nodes[pages->memory->draft->node].threads;
+
+	if (slot && event->type == SN_EXIT) {
+		*threads -= *slot && *threads;
+		free(*slot);
+		*slot = NULL;
+		return 0;
+	}
+	if (slot && !*slot && (*slot = calloc(1, sizeof(**slot))))
+		++*threads;
+	epochs = slot ? *slot : NULL;
+	if (!epochs)
+		return -1;
+	if (!epochs->count ||
+	    epochs->ring[(epochs->count - 1) % REMEMBERED_EPOCHS].epoch != pages->chances.epoch)
+		epochs->count++;
+	epochs->ring[(epochs->count - 1) % REMEMBERED_EPOCHS].epoch = pages->chances.epoch;
+	epochs->ring[(epochs->count - 1) % REMEMBERED_EPOCHS].cpu_ns =
+		cpu_ns_of(pages, event->thread);
+	return 0;
+}
+
+/* The first epoch in which the thread ran within so much of its CPU time, or 0 if that is
+ * forgotten. */
+static uint32_t epoch_before(const struct pages *pages, uint32_t thread, uint64_t ago_ns)
+{
+	const struct thread_epochs *epochs = pages->epochs.items[thread];
+	uint64_t now_ns = cpu_ns_of(pages, thread);
+
+	for (uint32_t back = 2; back <= min(epochs->count, REMEMBERED_EPOCHS); back++)
+		if (now_ns - epochs->ring[(epochs->count - back) % REMEMBERED_EPOCHS].cpu_ns >
+		    ago_ns)
+			return epochs->ring[(epochs->count - back + 1) % REMEMBERED_EPOCHS].epoch;
+	return 0;
+}
+
+/* The lifetime is the one that target order has come to, which is at most a few turns behind. */
+static void weigh(const struct pages *pages, const struct frame *frame, uint32_t thread,
+		  struct page_event *visit)
+{
+	uint32_t index = pages->memory->draft->node;
+	const struct target_node *machine = &pages->memory->threads->target->nodes[index];
+	const struct sampled_node *node = &pages->nodes[index];
+	uint64_t lifetime_ns = node->lifetimes_ns[frame->home == index ? COHERENCE_LAST_LEVEL
+								       : COHERENCE_REMOTE_CACHE];
 	uint32_t needed =
-		max(aging_epoch_before(sampled, node, sampled->nodes[node].lifetimes_ns[level]),
-		    watch->frame->born_epoch);
-	uint32_t epoch = max(needed, chances_reach(&sampled->chances, watch->level));
-	double chance = chance_since(&sampled->chances, epoch, watch->level);
+		max(epoch_before(pages, thread,
+				 lifetime_ns / max(min(node->threads, machine->cores), 1)),
+		    frame->born_epoch);
+	uint32_t epoch = max(needed, chances_reach(&pages->chances, frame->watch->level));
+	double chance = chance_since(&pages->chances, epoch, frame->watch->level);
 
-	return (struct weighing){ watch->since_epoch <= epoch && chance > 0 ? 1 / chance : 0,
-				  watch->since_epoch <= needed, epoch };
+	visit->weight = frame->watch->since_epoch <= epoch && chance > 0 ? 1 / chance : 0;
+	visit->sure = frame->watch->since_epoch <= needed;
+	/* Nothing is ever evicted then, so the node that first touched a page has kept its lines.
+	 */
+	visit->all_fits =
+		pages->memory->frames.live_pages * SN_PAGE_BYTES <= (double)machine->cache_bytes &&
+		frame->first_node == index;
 }
 
-struct weighing watch_weigh_line(const struct sampled *sampled, const struct watch *watch,
-				 struct weighing page, unsigned int line)
+/* Half of a rest counts when it ends. A page that is visited soon was in use for the other half
+ * too. */
+static uint64_t rest_made_good(const struct pages *pages, struct watch *watch, uint32_t thread)
 {
-	uint32_t epoch = watch->written_epochs[line];
-	double chance =
-		epoch > page.epoch ? chance_since(&sampled->chances, epoch, watch->level) : 0;
+	uint64_t now_ns = cpu_ns_of(pages, watch->thread),
+		 rest_ns = watch->woke_at_ns - watch->rested_at_ns;
+	bool in_use = watch->woke_at_ns && now_ns - watch->woke_at_ns <= rest_ns / 2 + TICK_NS;
 
-	return chance > 0 ? (struct weighing){ 1 / chance, true, epoch } : page;
+	rest_ns = in_use ? now_ns - watch->woke_at_ns + rest_ns / 2 + 1 : 0;
+	watch->woke_at_ns = 0;
+	watch->thread = thread;
+	return rest_ns;
 }
 
-void watch_count(struct sampled *sampled, struct watch *watch, uint32_t thread, double weight,
-		 struct portion misses)
+static void read_lines(struct pages *pages, const struct sn_event *event, struct frame *frame,
+		       double page_weight)
 {
-	struct confidence *confidence = &sampled->confidence;
+	struct memory *memory = pages->memory;
+	uint64_t page = sn_arg(event, SN_VISIT_PAGE) & -SN_PAGE_BYTES,
+		 written = sn_arg(event, SN_VISIT_WRITTEN);
+	bool seen_from_birth = !frame->watch || frame->watch->since_epoch <= frame->born_epoch;
 
-	tally_sample(&sampled->model.tally, thread, watch->frame->number, misses.all);
-	if (watch->frame->interleaved)
-		evening_note(&sampled->evening, sampled->model.threads->all.items[thread].node,
-			     watch->frame->home, misses.all, &watch->misses);
-	confidence->later_misses += misses.all * (1 - 1 / weight);
-	confidence->later_pages += !watch->counted;
-	confidence->pages += !watch->counted;
-	watch->remote += misses.remote * sqrt(1 - 1 / weight);
-	watch->counted = true;
+	for_each_bit(line, sn_arg(event, SN_VISIT_READ) | written) {
+		struct access *access = &memory->draft->accesses[memory->draft->count++];
+		uint64_t address = page + line * SN_LINE_BYTES;
+
+		*access = (struct access){
+			.cell = attribution_cell(memory->attribution, event->thread, address,
+						 sn_arg(event, SN_VISIT_CODE)),
+			.flags = (written >> line & 1 ? ACCESS_WRITE : 0) |
+				 (sn_arg(event, SN_VISIT_SEQUENTIAL) >> line & 1 ? ACCESS_PREFETCHED
+										 : 0),
+			.parallelism = (uint8_t)min(sn_arg(event, SN_VISIT_PARALLELISM),
+						    SN_MAX_PARALLELISM),
+		};
+		/* A page that is copied on a write moves before any of its lines is played. */
+		if (written && frame_needs_home(frame, true)) {
+			frames_touch(&memory->frames, frame, event->thread, page, true,
+				     page_weight);
+			attribution_placed(memory->attribution, access->cell, frame->home);
+		}
+		access_locate(memory, access, frame, event->thread, address, page_weight);
+		if (!seen_from_birth && !(event->flags & SN_FIRST_TOUCH))
+			access->flags &= ~ACCESS_FIRST_USE;
+	}
 }
 
-struct transaction watch_even_out(const struct watch *watch, struct transaction transaction)
+static void read_visit(struct pages *pages, const struct sn_event *event, struct frame *frame,
+		       struct page_event *visit)
 {
-	bool plain = transaction.kind == TRANSACTION_WRITEBACK ||
-		     (transaction.kind == TRANSACTION_MEMORY && !transaction.invalidations);
+	unsigned int level = (unsigned int)min(sn_arg(event, SN_VISIT_LEVEL), 32);
+	double page_weight = ldexp(1, (int)level);
 
-	if (plain && watch->counted_home != NO_HOME)
-		transaction.home = watch->counted_home;
-	return transaction;
-}
-
-void watch_end(void *context, struct frame *frame, bool moved)
-{
-	struct sampled *sampled = context;
-
+	visit->first_touch = event->flags & SN_FIRST_TOUCH;
+	if (!frame->watch && !visit->first_touch)
+		return;
+	pages->candidates += visit->first_touch;
+	pages->touched_pages += visit->first_touch ? page_weight : 0;
+	if (frame->home == NO_HOME && visit->first_touch)
+		frame->born_epoch = frame->watch ? frame->watch->since_epoch : pages->chances.epoch;
+	read_lines(pages, event, frame, page_weight);
+	visit->interleaved = frame->interleaved;
+	visit->weight = page_weight;
+	visit->sure = true;
 	if (!frame->watch)
 		return;
-	rest_settle(sampled, frame->watch);
-	drop_residences(sampled, frame->watch);
-	frame->watch->counted_home = NO_HOME;
-	memset(frame->watch->written_epochs, 0, sizeof(frame->watch->written_epochs));
-	if (moved)
-		return;
-	spread_add(&sampled->confidence.later_visits, frame->watch->address, frame->watch->remote);
-	map_remove(&sampled->watches, frame->number);
-	free(frame->watch);
-	frame->watch = NULL;
+	frame->watch->level = (uint8_t)level;
+	visit->rested_ns = rest_made_good(pages, frame->watch, event->thread);
+	if (!visit->first_touch)
+		weigh(pages, frame, event->thread, visit);
 }
 
 /*
@@ -93,95 +196,97 @@ void watch_end(void *context, struct frame *frame, bool moved)
  * ends with the first one's. A process that exits says nothing: its watch ends when the window has
  * left.
  */
-int watch_start(struct sampled *sampled, struct frame *frame, uint64_t address)
+static int start_watch(struct pages *pages, struct frame *frame, const struct sn_event *event)
 {
-	struct map_entry *entry;
+	struct watch *watch = frame->watch;
 
-	if (frame->watch &&
-	    chance_since(&sampled->chances, frame->watch->since_epoch, frame->watch->level) > 0)
+	if (watch && chance_since(&pages->chances, watch->since_epoch, watch->level) > 0)
 		return 0;
-	watch_end(sampled, frame, false);
-	entry = map_insert(&sampled->watches, frame->number);
-	frame->watch = entry ? calloc(1, sizeof(*frame->watch)) : NULL;
-	if (!frame->watch) {
-		map_remove(&sampled->watches, frame->number);
+	if (watch)
+		watch_release(pages, watch);
+	watch = frame->watch = calloc(1, sizeof(*watch));
+	if (!watch)
 		return -1;
-	}
-	*frame->watch = (struct watch){ .frame = frame,
-					.address = address,
-					.counted_home = NO_HOME,
-					.since_epoch = sampled->chances.epoch };
-	entry->pointer = frame->watch;
+	*watch = (struct watch){ .next = pages->watches,
+				 .link = &pages->watches,
+				 .address = sn_arg(event, 0),
+				 .users = 1,
+				 .since_epoch = pages->chances.epoch,
+				 .thread = event->thread };
+	if (watch->next)
+		watch->next->link = &watch->next;
+	pages->watches = watch;
 	return 0;
 }
 
-struct residence *watch_residence(struct sampled *sampled, struct watch *watch, uint32_t node)
+static void read_rest(const struct pages *pages, struct watch *watch, struct page_event *event)
 {
-	struct residence *residence = watch->residences, **slot;
+	uint64_t now_ns = cpu_ns_of(pages, watch->thread);
 
-	while (residence && residence->node != node)
-		residence = residence->next;
-	if (residence)
-		return residence;
-	residence = calloc(1, sizeof(*residence));
-	slot = residence ? array_push(&sampled->nodes[node].residences) : NULL;
-	if (!slot) {
-		free(residence);
-		return NULL;
+	if (event->type == SN_REST && !watch->rests)
+		watch->rested_at_ns = now_ns;
+	if (event->type != SN_REST && watch->rests) {
+		event->rested_ns =
+			(now_ns - watch->rested_at_ns) / (event->type == SN_REST_ENDS ? 2 : 1);
+		watch->woke_at_ns = max(now_ns, 1);
 	}
-	residence->watch = watch;
-	residence->node = node;
-	residence->slot = sampled->nodes[node].residences.count - 1;
-	residence->next = watch->residences;
-	return *slot = watch->residences = residence;
+	watch->rests = event->type == SN_REST;
 }
 
-int residence_use(struct sampled *sampled, struct residence *residence, unsigned int line,
-		  bool write, uint64_t stamp, struct coherence_outcome *outcome)
+static int observe_page(struct pages *pages, const struct sn_event *event)
 {
-	struct frame *frame = residence->watch->frame;
-	const struct coherence_request request = { .line = frame_line(frame, line),
-						   .node = residence->node,
-						   .home = frame->home,
-						   .write = write };
+	struct frame *frame = frames_get(&pages->memory->frames, event->thread, sn_arg(event, 0));
+	struct page_event *page = &pages->memory->draft->page;
 
-	residence->lines |= 1ULL << line;
-	residence->cached[COHERENCE_LAST_LEVEL] |= 1ULL << line;
-	residence->cached[COHERENCE_REMOTE_CACHE] |= 1ULL << line;
-	residence->stamps[line] = stamp;
-	frame->touched_lines |= 1ULL << line;
-	return coherence_access(sampled->model.coherence, &request, outcome);
+	if (!frame)
+		return -1;
+	if (event->type == SN_WATCH)
+		return start_watch(pages, frame, event);
+	*page = (struct page_event){ .watch = frame->watch,
+				     .address = sn_arg(event, 0),
+				     .type = event->type };
+	if (event->type == SN_VISIT)
+		read_visit(pages, event, frame, page);
+	else if (frame->watch)
+		read_rest(pages, frame->watch, page);
+	if (event->type == SN_UNWATCH)
+		frame->watch = NULL;
+	else if (frame->watch)
+		frame->watch->users++;
+	return 0;
 }
 
-void residence_take(const struct residence *residence, uint64_t written)
+int pages_observe(struct pages *pages, const struct sn_event *event)
 {
-	for (struct residence *other = residence->watch->residences; other; other = other->next) {
-		if (other == residence)
-			continue;
-		other->cached[COHERENCE_LAST_LEVEL] &= ~written;
-		other->cached[COHERENCE_REMOTE_CACHE] &= ~written;
-		other->rested_lines &= ~written;
-	}
-}
-
-int residence_expire(struct sampled *sampled, struct residence *residence)
-{
-	const uint64_t *clocks_ns = cores_of(sampled, residence->node)->clocks_ns;
-	const uint64_t *lifetimes_ns = sampled->nodes[residence->node].lifetimes_ns;
-
-	if (lifetimes_ns[COHERENCE_LAST_LEVEL] == FOREVER)
+	if (event->type == SN_WINDOW)
+		chances_move(&pages->chances, sn_arg(event, 0), sn_arg(event, 1));
+	if (event->thread == SN_NO_THREAD)
 		return 0;
-	for_each_bit(line, residence->cached[COHERENCE_REMOTE_CACHE]) {
-		uint64_t age_ns = stamp_age_ns(clocks_ns, residence->stamps[line]);
+	if (note_epoch(pages, event))
+		return -1;
+	if (event->type == SN_BARRIER || event->type == SN_TAKE || event->type == SN_WAIT)
+		pages->waits += !pages->memory->threads->outside;
+	return event->type >= SN_WATCH && event->type <= SN_VISIT ? observe_page(pages, event) : 0;
+}
 
-		for (enum coherence_level level = COHERENCE_LAST_LEVEL;
-		     level <= COHERENCE_REMOTE_CACHE && age_ns > lifetimes_ns[level]; level++) {
-			if (residence->cached[level] >> line & 1 &&
-			    coherence_evict(sampled->model.coherence, residence->node, level,
-					    frame_line(residence->watch->frame, line)))
-				return -1;
-			residence->cached[level] &= ~(1ULL << line);
-		}
+int pages_finish(struct pages *pages)
+{
+	struct memory *memory = pages->memory;
+	struct confidence *confidence = &pages->confidence;
+
+	for (struct watch *watch = pages->watches; watch; watch = watch->next) {
+		if (watch->rests && !memory->threads->outside)
+			count_hidden(pages, watch,
+				     cpu_ns_of(pages, watch->thread) - watch->rested_at_ns);
+		spread_add(&confidence->later_visits, watch->address, watch->remote);
+		watch->remote = 0;
 	}
-	return 0;
+	array_for_each(thread, &memory->threads->all)
+		confidence->several_nodes |= thread->node != memory->threads->all.items[0].node;
+	array_for_each(line, &memory->hot.lines)
+		confidence->glimpsed += line->transfers;
+	confidence->phases = (double)pages->waits / fmax((double)memory->threads->all.count, 1);
+	confidence->page_weight = pages->touched_pages / fmax((double)pages->candidates, 1);
+	tally_steady_remnants(&memory->tally);
+	return confidence_report(confidence, memory->result);
 }

@@ -9,11 +9,10 @@
 
 void member_settle(struct stall *stall, struct member *member)
 {
-	double stretch = member->is_fight ? 1 : member->stretch + member->contended;
-	double cpu_ns = (stall->now_ns - member->settled_ns) / stretch;
+	double cpu_ns = (stall->now_ns - member->settled_ns) / member->stretch;
 
 	member->done_cpu_ns += cpu_ns;
-	if (!member->is_stream || member->is_fight)
+	if (!member->is_stream)
 		latencies_add(&stall->latencies, &member->footprint, &member->queueing, cpu_ns,
 			      member->settled_ns, stall->now_ns);
 	member->settled_ns = stall->now_ns;
@@ -77,11 +76,9 @@ static void pace_all(struct stall *stall, bool after_slice)
 		const struct member *member = *each;
 		double speed = 1 / member->stretch;
 
-		if (member->is_fight)
-			activity.doubt += member->doubt * member->doubt;
 		if (member->is_stream)
 			continue;
-		activity.cpu_ns += speed / (1 + member->fighting);
+		activity.cpu_ns += speed / member->dilution;
 		activity.remote_accesses +=
 			speed * member->footprint.remote_count / member->footprint.load.inst_ns;
 		activity.doubt += member->doubt * member->doubt;

@@ -4,8 +4,6 @@
 
 /* The least CPU time after which the time axis is asked to call again. */
 #define MIN_PATIENCE_NS 100
-/* A thread's load is thinned anew when contended lines change its pace by this share. */
-#define NOTICED_DILUTION 0.1
 
 static int build(struct stall *stall, uint32_t jobs, struct error *err)
 {
@@ -23,9 +21,6 @@ static int build(struct stall *stall, uint32_t jobs, struct error *err)
 	stall->estimator = estimator_new(target, stall->routes, err);
 	stall->capacity = capacity_new(target, err);
 	if (!stall->surveyor || !stall->slicer || !stall->estimator || !stall->capacity)
-		return -1;
-	stall->contention = contention_new(stall->demand->sharing, target, stall->routes, err);
-	if (!stall->contention)
 		return -1;
 	budget_init(&stall->budget, stall->demand);
 	return usage_init(&stall->usage, target, err);
@@ -66,10 +61,8 @@ void stall_free(struct stall *stall)
 	array_free(&stall->footprints);
 	array_free(&stall->loads);
 	storage_free(&stall->storage);
-	fights_free(stall);
 	latencies_free(&stall->latencies);
 	usage_free(&stall->usage);
-	contention_free(stall->contention);
 	capacity_free(stall->capacity);
 	estimator_free(stall->estimator);
 	slicer_free(stall->slicer);
@@ -158,11 +151,12 @@ static int enter_segment(struct stall *stall, struct member *member, const struc
 {
 	const struct thread_demand *thread = &stall->demand->threads.items[runner->thread];
 	size_t index = find_segment(thread, runner->cpu_ns);
+	struct core_load load;
 
 	member_close_segment(stall, member);
 	member->begin_cpu_ns = index ? thread->segments.items[index - 1].end_cpu_ns : 0;
 	member->end_cpu_ns = UINT64_MAX;
-	member->stretch = 1;
+	member->stretch = member->dilution = 1;
 	member->loaded = false;
 	member->curve_slices = UINT64_MAX;
 	if (index == thread->segments.count) {
@@ -170,10 +164,11 @@ static int enter_segment(struct stall *stall, struct member *member, const struc
 		return 0;
 	}
 	member->end_cpu_ns = thread->segments.items[index].end_cpu_ns;
-	if (footprint_take(&member->footprint, stall->surveyor, &thread->segments.items[index].load,
-			   err))
+	load = thread->segments.items[index].load;
+	member->dilution += thread->segments.items[index].contended_ns / load.inst_ns;
+	load.inst_ns *= member->dilution;
+	if (footprint_take(&member->footprint, stall->surveyor, &load, err))
 		return -1;
-	footprint_dilute(&member->footprint, 1 + member->fighting);
 	profile_take(&member->profile, stall->target, &member->footprint);
 	member->loaded = member->profile.total > 0;
 	if (!member->loaded)
@@ -226,13 +221,6 @@ static size_t mark_stayers(struct stall *stall, const struct runner *runners, si
 	return stayers;
 }
 
-/* What the network alone makes of a unit of the thread's CPU time. */
-static double network_stretch(const struct member *member)
-{
-	return member->fighting ? 1 + (member->stretch - 1) * (1 + member->fighting)
-				: member->stretch;
-}
-
 /* If a slice falls due or an I/O ends while these threads run, one of them is told to stop there.
  */
 static void answer(const struct stall *stall, struct runner *runners, size_t count)
@@ -245,11 +233,11 @@ static void answer(const struct stall *stall, struct runner *runners, size_t cou
 	for (struct runner *runner = runners; runner < runners + count; runner++) {
 		const struct member *member = member_of(stall, runner);
 
-		runner->stretch = member ? network_stretch(member) : 1;
+		runner->stretch = member ? member->stretch * member->dilution : 1;
 		runner->until_cpu_ns = member ? member->end_cpu_ns : UINT64_MAX;
 		if (patience_ns < INFINITY && member && member->running) {
-			double cpu_ns = patience_ns / member->stretch / (1 + member->fighting) +
-					MIN_PATIENCE_NS;
+			double cpu_ns =
+				patience_ns / member->stretch / member->dilution + MIN_PATIENCE_NS;
 
 			if (cpu_ns < member->end_cpu_ns - runner->cpu_ns)
 				runner->until_cpu_ns = runner->cpu_ns + (uint64_t)cpu_ns;
@@ -258,7 +246,7 @@ static void answer(const struct stall *stall, struct runner *runners, size_t cou
 	}
 }
 
-static int solve_crowd(struct stall *stall, struct runner *runners, size_t count, struct error *err)
+int stall_solve(struct stall *stall, struct runner *runners, size_t count, struct error *err)
 {
 	size_t first, end, stayers;
 
@@ -273,72 +261,6 @@ static int solve_crowd(struct stall *stall, struct runner *runners, size_t count
 		return -1;
 	answer(stall, runners, count);
 	return 0;
-}
-
-/* A thread that waits for contended lines asks less of the network. Returns whether any changed. */
-static bool dilute_fighters(struct stall *stall, const struct runner *runners, size_t count)
-{
-	bool any = false;
-
-	for (const struct runner *runner = runners; runner < runners + count; runner++) {
-		struct member *member = member_of(stall, runner);
-		double fighting = contention_stall_of(stall->contention, runner);
-
-		if (!member || !member->running ||
-		    fabs(fighting - member->fighting) <= NOTICED_DILUTION * (1 + member->fighting))
-			continue;
-		member->fighting = fighting;
-		member->end_cpu_ns = 0; /* so it enters its segment again */
-		any = true;
-	}
-	return any;
-}
-
-/* Returns 1 if the fights should soon be worked out again. */
-static int solve_fights(struct stall *stall, struct runner *runners, size_t count,
-			struct error *err)
-{
-	bool unsettled = fights_tell_waits(stall);
-	int changed;
-
-	if (contention_solve(stall->contention, runners, count, stall->now_ns))
-		return error_no_memory(err);
-	changed = fights_follow(stall, err);
-	if (changed < 0)
-		return -1;
-	changed |= dilute_fighters(stall, runners, count);
-	return changed ? solve_crowd(stall, runners, count, err) ?: 1 : unsettled;
-}
-
-static int add_contention(struct stall *stall, struct runner *runners, size_t count,
-			  struct error *err)
-{
-	int stale = contention_is_due(stall->contention, runners, count, stall->now_ns)
-			    ? solve_fights(stall, runners, count, err)
-			    : 1;
-
-	if (stale < 0)
-		return -1;
-	contention_slow(stall->contention, runners, count, stale);
-	for (const struct runner *runner = runners; runner < runners + count; runner++) {
-		struct member *member = member_of(stall, runner);
-		double contended;
-
-		if (!member)
-			continue;
-		contended = runner->stretch / (1 + member->fighting) - member->stretch;
-		if (member->running && contended != member->contended)
-			member_settle(stall, member);
-		member->contended = contended;
-	}
-	return 0;
-}
-
-int stall_solve(struct stall *stall, struct runner *runners, size_t count, struct error *err)
-{
-	if (solve_crowd(stall, runners, count, err))
-		return -1;
-	return stall->demand->sharing ? add_contention(stall, runners, count, err) : 0;
 }
 
 void stall_elapse(struct stall *stall, double target_ns)
@@ -370,9 +292,6 @@ int stall_report(struct stall *stall, struct result *result, struct error *err)
 	members_drop(stall);
 	for (size_t i = 0; i < stall->member_count; i++)
 		member_close_segment(stall, &stall->members[i]);
-	fights_end(stall);
-	if (contention_report(stall->contention, stall->now_ns, result))
-		return error_no_memory(err);
 	if (usage_report(&stall->usage, result, err) ||
 	    latencies_report(&stall->latencies, result, err))
 		return -1;

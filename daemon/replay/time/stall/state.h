@@ -1,30 +1,25 @@
-/*
- * Shared by stall.c, which follows the runners, pace.c, which finds stretches, and storage.c and
- * fights.c, which add the traffic of I/O and of contended lines.
- */
+/* Shared by stall.c, which follows the runners, pace.c, which finds stretches, and storage.c. */
 #pragma once
 
 #include "base/map.h"
 #include "daemon/replay/time/stall/budget.h"
-#include "daemon/replay/time/stall/contention.h"
 #include "daemon/replay/time/stall/estimate.h"
 #include "daemon/replay/time/stall/latencies.h"
 #include "daemon/replay/time/stall/stall.h"
 #include "daemon/replay/time/stall/usage.h"
 #include "netsim/slice.h"
 
-/* A thread in its present segment, or a stream: of I/O, or of a node's contended lines. */
+/* A thread in its present segment, or a stream of I/O. */
 struct member {
 	uint64_t begin_cpu_ns, end_cpu_ns;
 	uint64_t named_in; /* the latest call of stall_solve() */
-	/* Its stall on contended lines for each unit of CPU time, when its load was last taken.
-	 * That counts as CPU time in the footprint, the stretch and done_cpu_ns. */
-	double fighting;
+	/* Its CPU time and its waits for contended lines, over the first alone. Both count as CPU
+	 * time in the footprint, the stretch and done_cpu_ns. */
+	double dilution;
 	double stretch;
-	double contended; /* what those lines have added to that since; may be negative */
 	bool loaded; /* its segment has traffic */
 	bool running; /* it is loaded, and in the crowd */
-	bool is_stream, is_fight;
+	bool is_stream;
 	double stream_end_ns;
 	double settled_ns; /* the target time up to which its work is in the totals */
 	double done_cpu_ns; /* of this segment */
@@ -55,7 +50,6 @@ struct stall {
 	struct slicer *slicer;
 	struct estimator *estimator;
 	struct capacity *capacity;
-	struct contention *contention;
 
 	struct member *members; /* by thread */
 	size_t member_count;
@@ -72,7 +66,6 @@ struct stall {
 	struct usage usage;
 	struct latencies latencies;
 	struct storage storage;
-	struct fight *fights; /* by node, or NULL */
 
 	/* If set, it is told of all target time before that passes. */
 	void (*watch)(void *context, const struct stall *stall, double target_ns);
@@ -99,10 +92,3 @@ void member_close_segment(struct stall *stall, struct member *member);
 int stall_pace(struct stall *stall, size_t first_newcomer, struct error *err);
 
 void storage_free(struct storage *storage);
-
-/* Brings the latest transfers into the crowd. Returns 1 if that has changed it. */
-int fights_follow(struct stall *stall, struct error *err);
-/* Returns whether the fights have yet to catch up with those waits. */
-bool fights_tell_waits(const struct stall *stall);
-void fights_end(struct stall *stall);
-void fights_free(struct stall *stall);

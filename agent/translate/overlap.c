@@ -8,8 +8,6 @@
 /* The reorder buffer of a server core. */
 #define WINDOW_STEPS 200
 #define CERTAIN 256
-/* Stores leave the core at once and queue behind it. */
-#define FEWEST_FOR_STORES 4
 
 struct walk {
 	uint64_t rip, address;

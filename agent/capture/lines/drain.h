@@ -1,0 +1,11 @@
+/* Empties the two logs of a thread into its runs, and puts their work on its clock. */
+#pragma once
+
+#include "agent/thread.h"
+#include "agent/translate/trace.h"
+
+/* Returns the group of the last hit. If a string instruction is still to run, its hit stays. */
+const struct group *drain_hits(struct thread *thread, uint64_t work_ns, bool trace_goes_on);
+
+/* Returns how many pages were written for the first time. */
+uint32_t drain_blocks(struct thread *thread, uint64_t ran_ns);

@@ -1,0 +1,251 @@
+#include "agent/capture/lines/run.h"
+
+#include "agent/capture/lines/drain.h"
+#include "agent/capture/lines/fold.h"
+#include "agent/capture/lines/speed.h"
+#include "agent/sync/sync.h"
+#include "agent/translate/cache.h"
+#include "agent/translate/traces.h"
+
+/* Making a trace costs about as much as running cold code for so many rounds of this fuel. */
+#define COLD_FUEL 64
+#define WARM_VISITS 8
+#define HEAT_SLOTS 16384
+/* A page fault costs more than logging so many blocks, so a loop that faults as often stays in
+ * them. */
+#define BLOCKS_PER_FRESH_PAGE 8
+
+/* What the clock counts for a stay of no length in translated code. */
+static uint64_t empty_lap_ns;
+
+/* Threads race for these without a lock; a lost update only delays a trace. */
+static bool is_warm(uint64_t rip)
+{
+	static uint8_t heat[HEAT_SLOTS];
+	uint8_t *visits = &heat[scramble(rip) % HEAT_SLOTS];
+
+	if (++*visits < WARM_VISITS)
+		return false;
+	*visits = 0;
+	return true;
+}
+
+static void note_run(struct thread *thread)
+{
+	struct lines *lines = &thread->lines;
+	uint64_t ns = clock_lap(thread);
+
+	lines->ran_ns += ns - min(ns, lines->unseen_ns + empty_lap_ns);
+	lines->unseen_ns = 0;
+}
+
+/* Returns the group of the last hit. */
+static const struct group *leave_traces(struct thread *thread, bool goes_on)
+{
+	struct lines *lines = &thread->lines;
+	struct gate *gate = &thread->gate;
+	uint64_t hits = (uint64_t)(gate_hits_end(gate) - gate->hits), ns = lines->ran_ns;
+	uint64_t rip = hits ? traces_group(gate->hits)->members[0].rip : gate->next_rip;
+
+	lines->ran_ns = 0;
+	lines->trial.ns += ns;
+	lines->trial.hits += hits;
+	if (trial_kind(&lines->trial) != TRACE_COUNTED_BARE)
+		ns = speed_native_ns(rip, ns, hits);
+	return drain_hits(thread, ns, goes_on);
+}
+
+/* Returns whether the thread had better stay in blocks. */
+static bool leave_blocks(struct thread *thread)
+{
+	struct lines *lines = &thread->lines;
+	uint32_t fresh_pages = drain_blocks(thread, lines->ran_ns);
+
+	lines->ran_ns = 0;
+	lines->in_blocks = lines->looks = false;
+	return fresh_pages * BLOCKS_PER_FRESH_PAGE >= max(lines->fuel, (uint32_t)COLD_FUEL);
+}
+
+static void drain(struct thread *thread)
+{
+	if (thread->lines.in_blocks)
+		leave_blocks(thread);
+	else
+		leave_traces(thread, false);
+}
+
+/* These return where the thread goes on, or 0 if the instruction must run in place. */
+static uint64_t enter_blocks(struct thread *thread, uint64_t rip, uint32_t fuel)
+{
+	const struct block *block = cache_get(thread, rip, NULL);
+	struct trial *trial = &thread->lines.trial;
+
+	if (trial_kind(trial) != TRACE_CHECKED)
+		trial->stages_left = 0;
+	thread->lines.in_blocks = true;
+	thread->gate.fuel = thread->lines.fuel = fuel;
+	thread->gate.cursor = thread->burst.log;
+	return block ? (uint64_t)block->entry : 0;
+}
+
+static struct trace *find_trace(struct thread *thread, uint64_t rip)
+{
+	struct trial *trial = &thread->lines.trial;
+	struct trace *checked = traces_find(rip, TRACE_CHECKED), *counted;
+
+	if (!checked)
+		return !thread->lines.interrupted && is_warm(rip)
+			       ? traces_add(thread, rip, TRACE_CHECKED)
+			       : NULL;
+	if (trial->stages_left && trial_kind(trial) == TRACE_CHECKED)
+		trial_next_stage(thread);
+	counted = traces_find(rip, trial_kind(trial));
+	if (!counted && trial_may_translate(trial))
+		counted = traces_add(thread, rip, trial_kind(trial));
+	return counted ?: checked;
+}
+
+/* `came_by` is the kind of trace whose exit or indirect jump may be linked, or TRACE_KINDS. */
+static uint64_t enter(struct thread *thread, uint64_t rip, struct trace_exit *exit,
+		      unsigned int came_by)
+{
+	struct lines *lines = &thread->lines;
+	struct trace *trace;
+	bool interrupted = lines->interrupted;
+
+	cache_catch_up();
+	trace = lines->looks ? NULL : find_trace(thread, rip);
+	lines->interrupted = false;
+	if (!trace)
+		return enter_blocks(thread, rip,
+				    lines->looks  ? FULL_FUEL
+				    : interrupted ? 1
+						  : COLD_FUEL);
+	if (trace->kind != trial_kind(&lines->trial))
+		lines->trial.stages_left = 0;
+	if (trace->kind == came_by)
+		traces_link(exit, trace);
+	return traces_enter(thread, trace);
+}
+
+static void finish(struct thread *thread)
+{
+	thread->gate.bursting = thread->lines.in_blocks = false;
+	fold_flush(thread);
+}
+
+void lines_resume(struct thread *thread, ucontext_t *context)
+{
+	greg_t *rip = &context->uc_mcontext.gregs[REG_RIP];
+	struct gate *gate = &thread->gate;
+	uint64_t jump;
+
+	if (thread->stay_native || !daemon_listens() || *rip == (greg_t)agent_enter)
+		return;
+	jump = enter(thread, (uint64_t)*rip, NULL, TRACE_KINDS);
+	thread->lines.in_blocks &= jump != 0;
+	if (!jump)
+		return;
+	*rip = (greg_t)jump;
+	gate->hit_cursor = -HITS * (int64_t)sizeof(struct hit);
+	gate->link = NULL;
+	gate->trace_exit = TRACE_NOT_LEFT;
+	gate->bursting = true;
+	thread->lines.unseen_ns = exchange->fault_ns / 2;
+}
+
+void lines_tick(struct thread *thread, uint64_t rip)
+{
+	thread->lines.looks = true;
+	trial_plan(thread, rip);
+}
+
+void lines_end(struct thread *thread)
+{
+	if (!thread->gate.bursting)
+		return;
+	thread->lines.unseen_ns += exchange->fault_ns / 2;
+	note_run(thread);
+	drain(thread);
+	finish(thread);
+	clock_lap(thread);
+}
+
+void lines_interrupted(struct thread *thread)
+{
+	lines_end(thread);
+	thread->lines.interrupted = true;
+}
+
+static uint64_t after_blocks(struct thread *thread)
+{
+	struct gate *gate = &thread->gate;
+	const struct block *block;
+
+	if (gate->fuel && gate->next_rip != (uint64_t)agent_enter) {
+		block = cache_get(thread, gate->next_rip, gate->link);
+		if (block)
+			return (uint64_t)block->entry;
+	}
+	if (leave_blocks(thread) && !gate->fuel && gate->next_rip != (uint64_t)agent_enter)
+		return enter_blocks(thread, gate->next_rip, FULL_FUEL);
+	return gate->fuel || gate->next_rip == (uint64_t)agent_enter
+		       ? 0
+		       : enter(thread, gate->next_rip, NULL, TRACE_KINDS);
+}
+
+static uint64_t after_traces(struct thread *thread)
+{
+	struct gate *gate = &thread->gate;
+	struct trace_exit *exit = traces_exit_taken(thread);
+	unsigned int came_by = gate->trace_exit ? trial_kind(&thread->lines.trial) : TRACE_KINDS;
+
+	if (gate->trace_exit == TRACE_LOG_FULL)
+		return gate->next_rip = traces_resumption(leave_traces(thread, true));
+	if (exit)
+		gate->next_rip = exit->target;
+	leave_traces(thread, false);
+	if (exit && exit->kind == TRACE_EXIT_STALE)
+		traces_drop(exit->from);
+	else if (exit && exit->kind == TRACE_EXIT_FUEL)
+		trial_next_stage(thread);
+	if (gate->next_rip == (uint64_t)agent_enter)
+		return 0;
+	return enter(thread, gate->next_rip, exit,
+		     !exit || exit->kind == TRACE_EXIT_BRANCH ? came_by : TRACE_KINDS);
+}
+
+void lines_dispatch(struct thread *thread)
+{
+	struct gate *gate = &thread->gate;
+	uint64_t jump;
+
+	note_run(thread);
+	gate->busy = false;
+	jump = thread->lines.in_blocks ? after_blocks(thread) : after_traces(thread);
+	gate->link = NULL;
+	gate->trace_exit = TRACE_NOT_LEFT;
+	/* A wrapper enters the agent in place, and agent_leave() brings it back here. */
+	if (gate->next_rip == (uint64_t)agent_enter)
+		gate->busy = true;
+	else if (!jump)
+		finish(thread);
+	clock_lap(thread);
+	gate->jump = jump ?: gate->next_rip;
+	/* What came while the thread was in blocks or in the agent needs the program's context. */
+	if (gate->deferred ||
+	    (jump && (thread->tick_due || pace_is_due(thread) || !daemon_listens())))
+		gate->jump = (uint64_t)gate_trap_to_next;
+}
+
+static void calibrate(struct thread *thread)
+{
+	empty_lap_ns = UINT64_MAX;
+	for (int i = 0; i < 16; i++) {
+		uint64_t ns = clock_lap(thread);
+
+		/* Saving and restoring the registers takes about as long as reading the clock. */
+		empty_lap_ns = min(empty_lap_ns, 2 * ns);
+	}
+}
+MODULE(.program_starts = calibrate);

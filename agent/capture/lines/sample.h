@@ -1,0 +1,36 @@
+/*
+ * Which lines are logged: a sample by rank, which all processes share, and the hot lines.
+ *
+ * The sample begins with every line and halves whenever logging has cost more than its budget. A
+ * line is hot once threads keep handing it to one another, and is then logged in any sample: a few
+ * such lines can cause most of a run's transfers, and a sample would hold too many of them or none.
+ */
+#pragma once
+
+#include "agent/thread.h"
+
+static inline uint32_t sample_level(void)
+{
+	return __atomic_load_n(&exchange->sample.level, __ATOMIC_RELAXED);
+}
+
+static inline uint16_t sample_salt(void)
+{
+	return (uint16_t)scramble(exchange->settings.seed + 1);
+}
+
+static inline uint8_t sample_byte(uint64_t address)
+{
+	return exchange->sample.table[(uint16_t)(address >> SN_LINE_SHIFT)];
+}
+
+/* For a line whose byte has SN_TABLE_HOT, which it may owe to another line. */
+bool sample_is_hot(uint64_t address);
+
+/* The thread has logged so much in so much work. Hot lines do not count: halving cannot spare them.
+ */
+void sample_charge(struct thread *thread, uint32_t hits, uint32_t runs, uint64_t work_ns);
+
+/* A full log has shown the line, or it is the target of an atomic instruction. */
+void sample_note_use(struct thread *thread, uint64_t address, bool written);
+void sample_note_atomic(struct thread *thread, uint64_t address);

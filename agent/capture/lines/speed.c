@@ -1,0 +1,138 @@
+#include "agent/capture/lines/speed.h"
+
+#include "agent/capture/lines/sample.h"
+
+#define REGION_SHIFT 9
+#define REGIONS 1024
+#define ONE 65536
+
+/* From the last to the first: a timed stage, the one that warms up for it, and both once more. */
+#define STAGES 4
+#define WARMING_FUEL 256
+/* Long beside the way in and out, which takes 0.1 us, and short beside the 4 ms between ticks. */
+#define TIMED_NS 20000
+#define MOST_TRANSLATIONS 16
+
+/* So many trials bring the noise of a ratio to about 2%. From then on one tick in four has one. */
+#define REMEMBERED_TRIALS 32
+#define LATER_TICKS_PER_TRIAL 4
+/* A region begins at the ratio of the whole process, which weighs as much as so many trials. */
+#define PRIOR_TRIALS 2
+/* Before any trial: the median ratio of Splash-3 and GAPBS. */
+#define FIRST_RATIO (ONE * 3 / 4)
+
+/* Measured on predictable branches. What a misprediction adds is part of the ratio. */
+#define HIT_PS 1500
+#define TRANSFER_PS 1500
+#define FUEL_PS 100
+
+/* Threads race for these without a lock; a lost update only costs a trial. */
+struct ratio {
+	uint32_t tag, trials;
+	uint64_t checked_ns, native_ns;
+};
+
+static struct ratio regions[REGIONS], whole;
+
+static struct ratio *region_of(uint64_t rip)
+{
+	return &regions[scramble(rip >> REGION_SHIFT) % REGIONS];
+}
+
+static uint64_t ratio_with_prior(const struct ratio *ratio, uint64_t prior)
+{
+	const uint64_t prior_ns = (uint64_t)PRIOR_TRIALS * TIMED_NS;
+
+	return min((ratio->native_ns * ONE + prior * prior_ns) / (ratio->checked_ns + prior_ns),
+		   (uint64_t)ONE);
+}
+
+/* Takes off a cost that the host may have hidden in part, so never more than half. */
+static uint64_t less(uint64_t ns, uint64_t cost_ps)
+{
+	return ns - min(cost_ps / 1000, ns / 2);
+}
+
+uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits)
+{
+	const struct ratio *region = region_of(rip);
+	uint64_t ratio = ratio_with_prior(&whole, FIRST_RATIO);
+
+	if (region->tag == (uint32_t)(rip >> REGION_SHIFT))
+		ratio = ratio_with_prior(region, ratio);
+	return less(ns, hits * HIT_PS) * ratio / ONE;
+}
+
+void trial_plan(struct thread *thread, uint64_t rip)
+{
+	const struct ratio *region = region_of(rip);
+	uint64_t chance = thread_random(thread);
+	bool known = region->tag == (uint32_t)(rip >> REGION_SHIFT) &&
+		     region->trials >= REMEMBERED_TRIALS;
+
+	thread->lines.trial = (struct trial){ .rip = rip, .bare_first = chance & 1 };
+	if (exchange->settings.capture == SN_CAPTURE_LINES && !thread->clock.paused &&
+	    (!known || !(chance / 2 % LATER_TICKS_PER_TRIAL)))
+		thread->lines.trial.stages_left = STAGES + 1;
+}
+
+enum trace_kind trial_kind(const struct trial *trial)
+{
+	if (!trial->stages_left || trial->stages_left > STAGES)
+		return TRACE_CHECKED;
+	return (trial->stages_left > STAGES / 2) == trial->bare_first ? TRACE_COUNTED_BARE
+								      : TRACE_COUNTED;
+}
+
+static void add_trial(struct ratio *ratio, uint64_t checked_ns, uint64_t native_ns)
+{
+	if (ratio->trials < REMEMBERED_TRIALS) {
+		ratio->trials++;
+	} else {
+		ratio->checked_ns -= ratio->checked_ns / REMEMBERED_TRIALS;
+		ratio->native_ns -= ratio->native_ns / REMEMBERED_TRIALS;
+	}
+	ratio->checked_ns += checked_ns;
+	ratio->native_ns += native_ns;
+}
+
+/* Each trial stands for one tick's time, however long it has lasted. */
+static void conclude(const struct trial *trial)
+{
+	struct ratio *region = region_of(trial->rip);
+	uint64_t sum_ns = trial->checked_ns + trial->bare_ns + 1;
+	uint64_t checked_ns = trial->checked_ns * 2 * TIMED_NS / sum_ns;
+	uint64_t native_ns = trial->bare_ns * 2 * TIMED_NS / sum_ns;
+
+	if (region->tag != (uint32_t)(trial->rip >> REGION_SHIFT))
+		*region = (struct ratio){ .tag = (uint32_t)(trial->rip >> REGION_SHIFT) };
+	add_trial(region, checked_ns, native_ns);
+	add_trial(&whole, checked_ns, native_ns);
+}
+
+void trial_next_stage(struct thread *thread)
+{
+	struct trial *trial = &thread->lines.trial;
+	bool was_timed = trial->stages_left <= STAGES && trial->stages_left % 2;
+	uint64_t ns = less(trial->ns, (uint64_t)trial->fuel * FUEL_PS);
+
+	if (trial->stages_left == STAGES)
+		trial->fuel = (uint32_t)min(
+			max((uint64_t)WARMING_FUEL * TIMED_NS / (trial->ns + 1), 16UL), 1UL << 16);
+	else if (was_timed && trial_kind(trial) == TRACE_COUNTED)
+		trial->checked_ns = less(ns, trial->hits * HIT_PS);
+	else if (was_timed)
+		trial->bare_ns = less(ns, thread->gate.transfers * TRANSFER_PS);
+	if (!--trial->stages_left && !trial->translations)
+		conclude(trial);
+	thread->gate.fuel = trial->stages_left % 2 ? trial->fuel : WARMING_FUEL;
+	trial->ns = trial->hits = thread->gate.transfers = 0;
+}
+
+bool trial_may_translate(struct trial *trial)
+{
+	if (++trial->translations <= MOST_TRANSLATIONS)
+		return true;
+	trial->stages_left = 0;
+	return false;
+}

@@ -1,0 +1,27 @@
+/*
+ * Learns how long the program would have taken in place. Checks slow code unevenly: a dense loop by
+ * half, a chain of misses not at all. So after a tick the thread runs a trial: equal numbers of
+ * counted traces with and without checks, each after a stretch that warms the host's predictors.
+ * The ratio of their times is kept for the part of the code where the tick fell.
+ *
+ * Accesses go unseen in the bare stretches, which take less than 1% of the time.
+ */
+#pragma once
+
+#include "agent/thread.h"
+#include "agent/translate/trace.h"
+
+/* The program's share of a time in checked traces near this instruction. */
+uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits);
+
+/* At a tick: may plan a trial. */
+void trial_plan(struct thread *thread, uint64_t rip);
+
+/* The kind of trace that the thread is to run. */
+enum trace_kind trial_kind(const struct trial *trial);
+
+/* The thread has run out of fuel, or has come to its trial. Gives it the next stage's. */
+void trial_next_stage(struct thread *thread);
+
+/* A counted trace is missing. Returns whether it is worth making; the trial is void either way. */
+bool trial_may_translate(struct trial *trial);

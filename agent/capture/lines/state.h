@@ -1,0 +1,63 @@
+/* What line capture keeps for each thread. All but the fold's room starts zeroed. */
+#pragma once
+
+#include <simnuma/event_memory.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#define FOLD_RUNS (SN_MAX_WORDS / 2)
+#define FOLD_SLOTS 2048
+#define ATOMIC_SLOTS 256
+
+/* What a run needs beside its words in the event. */
+struct open_run {
+	uint64_t turn_bytes, turn_sites; /* that its present turn has seen, a bit for each */
+	uint32_t key; /* the low bits of its line, and whether it writes */
+	uint32_t first_ns, last_ns; /* since the span began */
+	uint32_t turns;
+	uint16_t word;
+	uint16_t drain; /* of its present turn */
+};
+
+struct fold {
+	uint32_t words, runs; /* 0 while no event is open */
+	uint32_t sampled_runs;
+	uint32_t level;
+	uint16_t drain;
+	uint64_t since_cpu_ns;
+	/* The drain's time is shared out evenly among its units. These count 1/65536 ns. */
+	uint64_t now, end, unit;
+	uint64_t last_page;
+	int64_t debt_ns; /* not yet added to the sample's */
+	uint64_t unreported_ns;
+};
+
+struct fold_room {
+	uint64_t words[SN_MAX_WORDS];
+	struct open_run runs[FOLD_RUNS];
+	uint16_t slots[FOLD_SLOTS]; /* by a hash of the key: an index that may be stale */
+	uint64_t codes[SN_LINE_SLOTS]; /* what the daemon has in each slot */
+};
+
+/* A comparison of the speeds with and without checks; see speed.h. */
+struct trial {
+	uint8_t stages_left;
+	bool bare_first;
+	uint8_t translations;
+	uint32_t fuel;
+	uint64_t rip;
+	uint64_t ns, hits; /* of the stage so far */
+	uint64_t checked_ns, bare_ns, transfers;
+};
+
+struct lines {
+	struct fold fold;
+	struct trial trial;
+	bool in_blocks; /* else in traces */
+	bool interrupted; /* at an instruction where no trace need begin */
+	bool looks; /* its next blocks are a tick's full log */
+	uint32_t fuel; /* that its blocks were given */
+	uint64_t ran_ns; /* in translated code since the last drain */
+	uint64_t unseen_ns; /* the kernel's share of the next lap there */
+	uint32_t atomics[ATOMIC_SLOTS]; /* a tag and a count for the lines of atomic instructions */
+};

@@ -1,0 +1,13 @@
+/* Under which policy, and from which node, the capture has seen each page touched first. */
+#pragma once
+
+#include "agent/numa/homes.h"
+
+/* Returns whether this touch is the first that is seen. Needs no lock. */
+bool touches_note(const struct thread *thread, uint64_t address);
+
+/* Pages are addresses >> SN_PAGE_SHIFT. 0 for one that has not been seen. */
+origin_t touches_find(uint64_t page);
+
+void touches_forget(uint64_t first, uint64_t end);
+void touches_move(uint64_t first, uint64_t count, uint64_t new_first);

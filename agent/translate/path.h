@@ -1,0 +1,48 @@
+/* The instructions of a trace, and what is dead between them. */
+#pragma once
+
+#include "agent/translate/decode.h"
+#include "agent/translate/source.h"
+
+#define MAX_PATH_INSTRUCTIONS 96
+#define MAX_PATH_STEPS 128
+#define ALL_REGISTERS 0xffff
+
+/* What the program may still read. */
+struct live {
+	uint16_t registers, flags;
+};
+
+struct path_step {
+	const struct instruction *instruction;
+	uint64_t rip;
+	uint64_t exit; /* where a branch leaves the trace */
+	uint8_t exit_condition;
+	struct live before, at_exit;
+	uint8_t self_check_bytes; /* of the code from here on, if that may have changed */
+};
+
+struct path {
+	const struct source *source;
+	unsigned int count;
+	/* One more stands for the end: its rip is where the last step falls through to. */
+	struct path_step steps[MAX_PATH_STEPS + 1];
+	bool loops; /* the last step's exit is the first step */
+	bool unrolled; /* then every other exit ends that loop */
+	uint16_t unmentioned; /* registers that no step uses */
+	struct instruction instructions[MAX_PATH_INSTRUCTIONS];
+	uint8_t bytes[MAX_PATH_INSTRUCTIONS * 15 + 1];
+};
+
+void path_choose(struct path *path, uint64_t rip, const struct source *source);
+
+static inline bool step_branches(const struct path_step *step)
+{
+	return step->instruction->flow == FLOW_BRANCH || step->instruction->flow == FLOW_LOOP;
+}
+
+/* Whether the step after it may not be the next to run. */
+static inline bool step_ends_block(const struct path_step *step)
+{
+	return step->instruction->flow != FLOW_ON && (step->exit || !step->instruction->target);
+}

@@ -1,0 +1,28 @@
+/* Where the code that is translated comes from. */
+#pragma once
+
+#include "agent/thread.h"
+
+struct source {
+	uint64_t start, end; /* of its mapping; all of that is dropped when any of it changes */
+	bool may_change; /* without a system call, so a translation must check itself */
+	bool is_c_library;
+};
+
+/* Take it before watch_lock, or alone. */
+extern struct lock cache_lock;
+
+/* False if the address cannot be executed. */
+bool source_find(uint64_t rip, struct source *source);
+
+/* Whether the program's code could only read this address. */
+bool source_is_constant(uint64_t address);
+
+/* What the thread's state was before Zydis, which uses the vector registers and a stack guard. */
+struct decoding {
+	char vectors[512] __attribute__((aligned(16)));
+	bool changed_fs;
+};
+
+void decoding_begin(struct thread *thread, struct decoding *decoding);
+void decoding_end(const struct thread *thread, const struct decoding *decoding);

@@ -1,0 +1,269 @@
+#include "agent/translate/traces.h"
+
+#include <sys/mman.h>
+
+#include "agent/events.h"
+#include "agent/translate/decode.h"
+#include "agent/translate/source.h"
+
+#define CODE_BYTES (512UL << 20)
+#define DATA_BYTES (512UL << 20)
+#define MAX_TRACES (2UL << 20)
+#define BUCKETS 8192
+#define JUMP_TABLE_BYTES (JUMP_SLOTS * sizeof(void *))
+#define OVERFLOW_FLAG 0x800
+
+static struct trace_area area;
+static struct trace **traces; /* in the order of their code */
+static size_t trace_count;
+static struct trace *buckets[BUCKETS];
+/* Changes when code goes away, into which a thread's cached returns may still lead. */
+static uint32_t generation = 1;
+
+static bool start(void)
+{
+	const int writable = PROT_READ | PROT_WRITE;
+
+	traces = agent_reserve(MAX_TRACES * sizeof(void *), SN_PAGE_BYTES, writable);
+	area.jump_tables =
+		agent_reserve(TRACE_KINDS * JUMP_TABLE_BYTES, JUMP_TABLE_BYTES, writable);
+	area.data_start = agent_reserve(DATA_BYTES, SN_PAGE_BYTES, writable);
+	if (traces && area.jump_tables && area.data_start)
+		area.code = agent_reserve(CODE_BYTES, SN_PAGE_BYTES, writable | PROT_EXEC);
+	if (!area.code)
+		return false;
+	area.code_start = area.code;
+	/* The first offsets stand for other ways out than an exit. */
+	area.data = area.data_start + sizeof(uint64_t);
+	area.logs_all = exchange->settings.capture == SN_CAPTURE_EXACT;
+	trace_area_start(&area);
+	return true;
+}
+
+static struct trace **bucket_of(uint64_t rip)
+{
+	return &buckets[scramble(rip) % BUCKETS];
+}
+
+/* Safe without the lock: a trace is complete before a chain leads to it. */
+static struct trace *find(uint64_t rip, enum trace_kind kind)
+{
+	struct trace *trace = __atomic_load_n(bucket_of(rip), __ATOMIC_ACQUIRE);
+
+	while (trace && (trace->rip != rip || trace->kind != kind))
+		trace = __atomic_load_n(&trace->next, __ATOMIC_ACQUIRE);
+	return trace;
+}
+
+struct trace *traces_find(uint64_t rip, enum trace_kind kind)
+{
+	struct trace *trace = find(rip, kind);
+
+	return trace && trace->point_count ? trace : NULL;
+}
+
+static bool has_room(void)
+{
+	return (area.code || start()) && trace_count < MAX_TRACES &&
+	       area.code + MAX_TRACE_CODE_BYTES < area.code_start + CODE_BYTES &&
+	       area.data + MAX_TRACE_DATA_BYTES < area.data_start + DATA_BYTES;
+}
+
+static void add(struct thread *thread, uint64_t rip, enum trace_kind kind)
+{
+	struct decoding decoding;
+	struct source source;
+	struct trace *trace;
+
+	if (!source_find(rip, &source) || !has_room())
+		return;
+	decoding_begin(thread, &decoding);
+	trace = trace_translate(&area, rip, kind, &source);
+	decoding_end(thread, &decoding);
+	traces[trace_count] = trace;
+	/* Both pair with the acquiring loads of readers without the lock. */
+	__atomic_store_n(&trace_count, trace_count + 1, __ATOMIC_RELEASE);
+	trace->next = *bucket_of(rip);
+	__atomic_store_n(bucket_of(rip), trace, __ATOMIC_RELEASE);
+}
+
+struct trace *traces_add(struct thread *thread, uint64_t rip, enum trace_kind kind)
+{
+	if (!find(rip, kind)) {
+		lock(&cache_lock);
+		if (!find(rip, kind))
+			add(thread, rip, kind);
+		unlock(&cache_lock);
+	}
+	return traces_find(rip, kind);
+}
+
+static struct trace *trace_at(const uint8_t *address)
+{
+	size_t low = 0, high = __atomic_load_n(&trace_count, __ATOMIC_ACQUIRE);
+
+	while (low < high) {
+		size_t middle = (low + high) / 2;
+
+		if (traces[middle]->start <= address)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return traces[low - 1];
+}
+
+static uint8_t **slot_for(const struct trace *trace)
+{
+	return &area.jump_tables[(size_t)trace->kind * JUMP_SLOTS + (uint16_t)trace->rip];
+}
+
+/* The slot's last owner is tried next, so that two busy targets do not keep ousting each other. */
+static void list(struct trace *trace)
+{
+	uint8_t **slot = slot_for(trace);
+
+	trace->collider = *slot ? trace_at(*slot) : NULL;
+	aim(trace->mismatch, *slot ?: area.miss);
+	trace->listed = true;
+	__atomic_store_n(slot, trace->start, __ATOMIC_RELEASE);
+}
+
+static void empty_slot(uint8_t **slot)
+{
+	for (struct trace *trace = trace_at(*slot); trace; trace = trace->collider) {
+		aim(trace->mismatch, area.miss);
+		trace->listed = false;
+	}
+	*slot = NULL;
+}
+
+struct trace_exit *traces_exit_taken(const struct thread *thread)
+{
+	uint32_t offset = thread->gate.trace_exit;
+
+	return offset > TRACE_MISSED ? (struct trace_exit *)(area.data_start + offset) : NULL;
+}
+
+void traces_link(struct trace_exit *exit, struct trace *trace)
+{
+	lock(&cache_lock);
+	if (!trace->dropped && !exit && !trace->listed) {
+		list(trace);
+	} else if (!trace->dropped && exit && !exit->linked) {
+		exit->linked = true;
+		exit->next_incoming = trace->incoming;
+		trace->incoming = exit;
+		aim(exit->displacement, trace->entry);
+	}
+	unlock(&cache_lock);
+}
+
+static void drop(struct trace *trace)
+{
+	struct trace **link = bucket_of(trace->rip);
+
+	if (trace->dropped)
+		return;
+	trace->dropped = true;
+	while (*link != trace)
+		link = &(*link)->next;
+	*link = trace->next;
+	if (trace->listed)
+		empty_slot(slot_for(trace));
+	for (struct trace_exit *exit = trace->incoming; exit; exit = exit->next_incoming) {
+		aim(exit->displacement, exit->stub);
+		exit->linked = false;
+	}
+}
+
+void traces_drop(struct trace *trace)
+{
+	lock(&cache_lock);
+	drop(trace);
+	unlock(&cache_lock);
+}
+
+void traces_drop_range(uint64_t from, uint64_t end)
+{
+	for (size_t i = 0; i < trace_count; i++)
+		if (traces[i]->rip >= from && traces[i]->rip < end)
+			drop(traces[i]);
+	generation++;
+}
+
+uint64_t traces_enter(struct thread *thread, const struct trace *trace)
+{
+	struct gate *gate = &thread->gate;
+
+	if (gate->returns_generation != generation) {
+		gate->returns_generation = generation;
+		for (int kind = 0; kind < TRACE_KINDS; kind++)
+			for (size_t i = 0; i < RETURN_SLOTS; i++)
+				gate->returns[kind][i] = area.look_up[kind];
+	}
+	return (uint64_t)trace->entry;
+}
+
+const struct group *traces_group(const struct hit *hit)
+{
+	return (const struct group *)(area.data_start + hit->group);
+}
+
+uint64_t traces_resumption(const struct group *group)
+{
+	return (uint64_t)area.code_start + group->resume;
+}
+
+bool traces_hold(uint64_t address)
+{
+	return area.code_start && address - (uint64_t)area.code_start < CODE_BYTES;
+}
+
+static struct recovery_point point_at(const uint8_t *address, uint64_t *rip)
+{
+	const struct recovery_point *point;
+	const struct trace *trace;
+
+	if (address < area.shared_end)
+		return (struct recovery_point){ .borrowed = { NO_REGISTER, NO_REGISTER },
+						.bits = trace_shared_recovery(&area, address) };
+	trace = trace_at(address);
+	point = trace->points + trace->point_count - 1;
+	while (trace->start + point->code_offset > address)
+		point--;
+	*rip = trace->rip + (uint64_t)(int64_t)point->rip_offset;
+	return *point;
+}
+
+bool traces_recover(struct thread *thread, ucontext_t *context)
+{
+	greg_t *registers = context->uc_mcontext.gregs;
+	struct gate *gate = &thread->gate;
+	uint64_t rip = 0;
+	struct recovery_point point = point_at((const uint8_t *)registers[REG_RIP], &rip);
+
+	if (point.bits & RECOVER_LATER)
+		return false;
+	registers[REG_RIP] = point.bits & RECOVER_AT_R11 ? registers[REG_R11] : (greg_t)rip;
+	registers[REG_RSP] += point.rsp_change;
+	if (point.bits & RECOVER_HELPER)
+		*context_register(context, point.helper) = (greg_t)gate->saved_base;
+	for (int i = 0; i < 2; i++)
+		if (point.borrowed[i] != NO_REGISTER)
+			*context_register(context, point.borrowed[i]) = (greg_t)gate->borrowed[i];
+	if (point.bits & RECOVER_PAIR) {
+		registers[REG_RCX] = (greg_t)gate->saved_rcx;
+		registers[REG_R11] = (greg_t)gate->saved_r11;
+	}
+	if (point.bits & RECOVER_RAX)
+		registers[REG_RAX] = (greg_t)gate->saved_rax;
+	if (point.bits & RECOVER_FLAGS)
+		registers[REG_EFL] =
+			(registers[REG_EFL] & ~ARITHMETIC_FLAGS) |
+			(greg_t)(gate->saved_flags >> 8 & ARITHMETIC_FLAGS & UINT8_MAX) |
+			(gate->saved_flags & 1 ? OVERFLOW_FLAG : 0);
+	if (point.bits & RECOVER_STRING && gate_hits_end(gate) > gate->hits)
+		gate_hits_end(gate)[-1].count -= (uint32_t)registers[REG_RCX];
+	return true;
+}

@@ -1,0 +1,39 @@
+/*
+ * The traces of a process, shared by its threads. Their memory is never reused, so a thread may run
+ * on in a trace that has been dropped.
+ */
+#pragma once
+
+#include "agent/thread.h"
+#include "agent/translate/trace.h"
+
+/* The trace that begins here, or NULL if there is none yet. */
+struct trace *traces_find(uint64_t rip, enum trace_kind kind);
+
+/* The same, made if need be. NULL if there can be none. */
+struct trace *traces_add(struct thread *thread, uint64_t rip, enum trace_kind kind);
+
+/* The exit by which the thread has left a trace, or NULL for any other way. */
+struct trace_exit *traces_exit_taken(const struct thread *thread);
+
+/* From now on the exit, or indirect jumps for NULL, go straight to the trace. */
+void traces_link(struct trace_exit *exit, struct trace *trace);
+
+/* Makes the thread fit to run traces, and returns where this one begins. */
+uint64_t traces_enter(struct thread *thread, const struct trace *trace);
+
+void traces_drop(struct trace *trace);
+/* Under cache_lock. */
+void traces_drop_range(uint64_t start, uint64_t end);
+
+const struct group *traces_group(const struct hit *hit);
+/* Where the trace goes on after it has logged this group. */
+uint64_t traces_resumption(const struct group *group);
+
+bool traces_hold(uint64_t address);
+
+/*
+ * Makes a context in a trace the program's own. Returns false, and leaves it as it is, if it is
+ * about to reach the dispatcher.
+ */
+bool traces_recover(struct thread *thread, ucontext_t *context);

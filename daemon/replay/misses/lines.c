@@ -1,0 +1,261 @@
+/* Reads the events that name single lines into batches, in host order. */
+#include "base/random.h"
+#include "base/util.h"
+#include "daemon/replay/misses/state.h"
+
+#define ID_BITS 44
+#define ID_MASK ((1ULL << ID_BITS) - 1)
+/* A prefetcher forgets a page after this many accesses to others. */
+#define STREAM_MEMORY 128
+/* A glimpse that a system call cut short says little of the time around it. */
+#define SHORTEST_GLIMPSE_NS 300
+/* Glimpses come with the kernel's ticks, at most 10 ms apart, unless their budget is used up. */
+#define LONGEST_GLIMPSE_SPAN_NS 100000000
+
+/* A bijection, so no two lines get the same number. */
+static uint64_t scramble_id(uint64_t id)
+{
+	id = (id ^ id >> 22) * 0x9e3779b97f5ULL & ID_MASK;
+	id = (id ^ id >> 22) * 0xbf58476d1cfULL & ID_MASK;
+	return id ^ id >> 22;
+}
+
+/* A page goes to any of a cache's sets, as it would in a machine that has been up for a while. */
+uint64_t first_line_of(uint64_t page_number)
+{
+	return scramble_id(page_number & ID_MASK) << (COHERENCE_LINE_BITS - ID_BITS);
+}
+
+/*
+ * The lines that leave the sample at each level go to random sets in the upper half of what is
+ * left of the cache. So the sample always fills the same share of the sets as it has of the lines.
+ */
+static uint64_t sampled_line(uint64_t id, uint32_t rank)
+{
+	unsigned int depth =
+		min((unsigned int)__builtin_clz(rank << (32 - SN_TABLE_BITS) | 1), SN_MAX_LEVEL);
+	uint64_t place = scramble_id(id & ID_MASK) << (COHERENCE_LINE_BITS - ID_BITS);
+
+	return depth == SN_MAX_LEVEL ? place >> depth
+				     : (place >> 1 | 1ULL << (COHERENCE_LINE_BITS - 1)) >> depth;
+}
+
+/* A page is seen if the sample holds one of its lines. The salt only turns the ranks round. */
+static double page_weight(struct memory *memory, uint32_t level)
+{
+	uint32_t seen = 0;
+
+	if (memory->page_weights[level] > 0)
+		return memory->page_weights[level];
+	for (uint64_t page = 0; page < SN_TABLE_LINES; page += SN_PAGE_LINES) {
+		bool any = false;
+
+		for (uint64_t line = page; line < page + SN_PAGE_LINES && !any; line++)
+			any = sn_line_is_sampled(line << SN_LINE_SHIFT, 0, level);
+		seen += any;
+	}
+	return memory->page_weights[level] = (double)SN_TABLE_LINES / SN_PAGE_LINES / seen;
+}
+
+static struct recent_page *look_up(struct memory *memory, uint32_t thread, uint64_t address)
+{
+	uint64_t page = address >> SN_PAGE_SHIFT;
+	uint32_t space = memory->threads->all.items[thread].space;
+	struct recent_page *recent = &memory->recent[(page + space * 4099UL) % RECENT_PAGES];
+	struct frame *frame;
+
+	if (recent->page == page && recent->space == space &&
+	    recent->changes == memory->frames.changes + 1)
+		return recent;
+	frame = frames_get(&memory->frames, thread, address);
+	if (!frame)
+		return NULL;
+	*recent = (struct recent_page){ .page = page,
+					.changes = memory->frames.changes + 1,
+					.space = space,
+					.accessed_at = memory->accesses - STREAM_MEMORY,
+					.frame = frame };
+	return recent;
+}
+
+void access_locate(struct memory *memory, struct access *access, struct frame *frame,
+		   uint32_t thread, uint64_t address, double weight)
+{
+	uint64_t line = address >> SN_LINE_SHIFT & (SN_PAGE_LINES - 1);
+	bool write = access->flags & ACCESS_WRITE;
+
+	if (frame_needs_home(frame, write)) {
+		frames_touch(&memory->frames, frame, thread, address, write, weight);
+		attribution_placed(memory->attribution, access->cell, frame->home);
+	}
+	access->line = memory->samples_lines
+			       ? sampled_line(frame->number * SN_PAGE_LINES + line, access->rank)
+			       : first_line_of(frame->number) + line;
+	access->home = frame->home;
+	access->page = frame->placed;
+	access->flags |= frame->touched_lines >> line & 1 ? 0 : ACCESS_FIRST_USE;
+	frame->touched_lines |= 1ULL << line;
+	if (memory->hot.glimpsed.count &&
+	    hot_is_glimpsed(&memory->hot, memory->threads->all.items[thread].space, address))
+		access->flags |= ACCESS_GLIMPSED;
+}
+
+/* The instruction in the slot that the word names. NULL without memory. */
+static uint64_t *code_slot(struct memory *memory, uint32_t thread, uint64_t word)
+{
+	uint64_t **codes = &memory->readers.items[thread].codes;
+
+	if (!*codes)
+		*codes = calloc(SN_LINE_SLOTS, sizeof(**codes));
+	return *codes ? &(*codes)[(word >> SN_LINE_SLOT_SHIFT) % SN_LINE_SLOTS] : NULL;
+}
+
+static int read_run(struct memory *memory, const struct sn_event *event, const __u64 *word,
+		    uint64_t code)
+{
+	struct batch *batch = memory->draft;
+	struct access *access = &batch->accesses[batch->count++];
+	uint64_t address = word[0] & SN_LINE_ADDRESS & -SN_LINE_BYTES;
+	const struct recent_page *recent = look_up(memory, event->thread, address);
+	bool hot = word[0] & SN_RUN_HOT;
+
+	if (!recent)
+		return -1;
+	*access = (struct access){
+		.turns = (uint32_t)(word[1] >> SN_RUN_TURNS_SHIFT),
+		.cell = attribution_cell(memory->attribution, event->thread, address, code),
+		.first = (uint16_t)word[1],
+		.last = (uint16_t)(word[1] >> SN_RUN_TIME_BITS),
+		.rank = (uint16_t)sn_line_rank(address,
+					       event->arg[SN_ACCESSES_SAMPLE] >> SN_SALT_SHIFT),
+		.flags = word[0] & (SN_RUN_WRITE | SN_RUN_ATOMIC | SN_RUN_PREFETCHED | SN_RUN_HOT),
+		.parallelism = word[0] >> SN_RUN_PARALLELISM_SHIFT & SN_MAX_PARALLELISM,
+	};
+	access_locate(memory, access, recent->frame, event->thread, address,
+		      hot ? 1 : page_weight(memory, batch->level));
+	return hot ? hot_note(&memory->hot, access, event->thread, address, word[2]) : 0;
+}
+
+_Static_assert(SN_RUN_WRITE == ACCESS_WRITE && SN_RUN_ATOMIC == ACCESS_ATOMIC &&
+		       SN_RUN_PREFETCHED == ACCESS_PREFETCHED && SN_RUN_HOT == ACCESS_HOT,
+	       "flags");
+
+int read_accesses(struct memory *memory, const struct sn_event *event)
+{
+	const __u64 *end = event->arg + event->words;
+
+	memory->draft->span_ns =
+		min(event->cpu_ns - memory->draft->start_cpu_ns, (uint64_t)UINT32_MAX);
+	if (memory->samples_lines)
+		memory->draft->level =
+			(uint8_t)min(sn_arg(event, SN_ACCESSES_SAMPLE) & UINT8_MAX, SN_MAX_LEVEL);
+	for (const __u64 *word = event->arg + SN_ACCESSES_HEAD_WORDS; end - word >= 2; word += 2) {
+		uint64_t *code = code_slot(memory, event->thread, *word);
+
+		if (!code)
+			return -1;
+		if (*word & SN_LINE_NAMES_CODE) {
+			*code = *word & SN_LINE_ADDRESS;
+			continue;
+		}
+		if (*word & SN_RUN_HOT && end - word < 4)
+			break;
+		if (read_run(memory, event, word, *code))
+			return -1;
+		word += *word & SN_RUN_HOT ? 2 : 0;
+	}
+	return 0;
+}
+
+int read_old_lines(struct memory *memory, const struct sn_event *event)
+{
+	for (const __u64 *word = event->arg; word < event->arg + min(event->words, SN_MAX_WORDS);
+	     word++) {
+		uint64_t *code = code_slot(memory, event->thread, *word),
+			 address = *word & SN_LINE_ADDRESS & -SN_LINE_BYTES;
+		int line = address >> SN_LINE_SHIFT & (SN_PAGE_LINES - 1);
+		struct recent_page *recent;
+		struct access *access;
+
+		if (code && *word & SN_LINE_NAMES_CODE) {
+			*code = *word & SN_LINE_ADDRESS;
+			continue;
+		}
+		recent = code ? look_up(memory, event->thread, address) : NULL;
+		if (!recent)
+			return -1;
+		access = &memory->draft->accesses[memory->draft->count++];
+		*access = (struct access){ .cell = attribution_cell(memory->attribution,
+								    event->thread, address, *code),
+					   .flags = *word & SN_LINE_WRITE ? ACCESS_WRITE : 0,
+					   .parallelism = *word >> SN_LINE_PARALLELISM_SHIFT &
+							  SN_MAX_PARALLELISM };
+		if (line != recent->stream.line && sn_stream_follows(&recent->stream, line) &&
+		    memory->accesses - recent->accessed_at < STREAM_MEMORY)
+			access->flags |= ACCESS_PREFETCHED;
+		recent->accessed_at = memory->accesses++;
+		access_locate(memory, access, recent->frame, event->thread, address, 1);
+	}
+	return 0;
+}
+
+static void add_glimpsed_run(struct batch *batch, struct access access, double turns)
+{
+	access.turns = (uint32_t)min(turns, (double)UINT32_MAX);
+	if (access.turns)
+		batch->accesses[batch->count++] = access;
+}
+
+static int read_glimpsed_line(struct memory *memory, const struct sn_event *event,
+			      const __u64 *word, double scale)
+{
+	uint64_t address = word[SN_GLIMPSE_ADDRESS], counts = word[SN_GLIMPSE_TURNS];
+	double turns = (uint16_t)counts, writes = (uint16_t)(counts >> 16);
+	bool atomic = (uint16_t)(counts >> 32);
+	struct access access = {
+		/* No frame has such a line: there are 64 to a page. */
+		.line = first_line_of(word[SN_GLIMPSE_NAME]) + SN_PAGE_LINES,
+		.cell = attribution_cell(memory->attribution, event->thread, address,
+					 word[SN_GLIMPSE_CODE]),
+		.page = UINT32_MAX,
+		.last = UINT16_MAX,
+		.home = (uint16_t)frames_likely_home(&memory->frames, event->thread, address),
+		.flags = ACCESS_HOT | ACCESS_ATOMIC |
+			 (word[SN_GLIMPSE_BYTES_WRITTEN] ? ACCESS_WRITE : 0),
+		.parallelism = 1,
+	};
+	int followed = hot_note_glimpse(&memory->hot, &access, event->thread,
+					memory->threads->all.items[event->thread].space, word);
+
+	if (followed <= 0)
+		return followed;
+	/* Bytes that several threads write plainly are under a lock, which takes two atomic
+	 * instructions. */
+	if (!atomic && hot_is_written_twice(&memory->hot, access.hot)) {
+		turns = min(turns, (double)sn_arg(event, 1) / 2);
+		writes = min(writes, turns);
+	}
+	add_glimpsed_run(memory->draft, access, writes * scale);
+	access.flags &= ~ACCESS_WRITE;
+	add_glimpsed_run(memory->draft, access, max(turns - writes, 0) * scale);
+	return 0;
+}
+
+/* What a glimpse shows is taken to go on until the next. */
+int read_glimpse(struct memory *memory, const struct sn_event *event)
+{
+	uint64_t *last_ns = &memory->readers.items[event->thread].glimpsed_cpu_ns;
+	struct batch *batch = memory->draft;
+
+	batch->glimpse = true;
+	batch->span_ns =
+		min(2 * (event->cpu_ns - min(*last_ns, event->cpu_ns)), LONGEST_GLIMPSE_SPAN_NS);
+	*last_ns = event->cpu_ns;
+	for (size_t i = SN_GLIMPSE_HEAD_WORDS; i + SN_GLIMPSE_LINE_WORDS <= event->words;
+	     i += SN_GLIMPSE_LINE_WORDS)
+		if (read_glimpsed_line(memory, event, event->arg + i,
+				       (double)batch->span_ns /
+					       (double)max(sn_arg(event, 0), SHORTEST_GLIMPSE_NS)))
+			return -1;
+	return 0;
+}
