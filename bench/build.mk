@@ -3,16 +3,27 @@
 $(BUILD)/bench/%: $(BUILD)/obj/bench/%.o $(call objects,$(wildcard bench/common/*.c)) $(LIB)
 	@mkdir -p $(@D)
 	@echo "  LD  $@"
-	$(Q)$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
+	$(Q)$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter-out $(LIB),$^) $(LIB) $(LDLIBS)
 
 .SECONDARY: $(call objects,$(wildcard bench/*.c bench/common/*.c))
+
+BENCHES += $(BUILD)/bench/parallel
+BENCH_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard bench/programs/*.c))
+BENCH_PATH := $(abspath $(BUILD) $(BUILD)/tests/programs $(BUILD)/examples $(BUILD)/bench/programs)
+
+$(BUILD)/bench/parallel: $(call objects,$(wildcard bench/parallel/*.c)) | $(BENCH_PROGRAMS)
+
+# These take nothing from CFLAGS: bench/parallel.csv holds their counts at -O2.
+$(BENCH_PROGRAMS): $(BUILD)/%: %.c
+	@mkdir -p $(@D)
+	@echo "  CC  $<"
+	$(Q)$(CC) $(LANGUAGE) $(WARNINGS) -O2 -g -MMD -MP -pthread -o $@ $< -lm
 
 .PHONY: bench
 bench:
 	@tools/install-packages $(PACKAGES) $(TEST_PACKAGES) $(BENCH_PACKAGES)
 	@$(SUBMAKE) test-build $(BENCHES)
 	@status=0; for bench in $(if $(B),$(BUILD)/bench/$(B),$(BENCHES)); do \
-		PATH="$(subst $() ,:,$(abspath $(BUILD) $(BUILD)/tests/programs $(BUILD)/examples)):$$PATH" \
-			$$bench || status=1; \
+		PATH="$(subst $() ,:,$(BENCH_PATH)):$$PATH" $$bench || status=1; \
 		echo; \
 	done; exit $$status
