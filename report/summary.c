@@ -98,7 +98,10 @@ static void print_run(FILE *out, const struct result *result)
 			figure_seconds(result->region_host_s).text);
 	}
 	label(out, "capture");
-	fprintf(out, "%s, probes %s, %s samples, %" PRIu64 " events lost\n", result->capture.mode,
+	fputs(result->capture.mode, out);
+	if (result->capture.line_rate < 1)
+		fprintf(out, " (1 in %.0f)", 1 / result->capture.line_rate);
+	fprintf(out, ", probes %s, %s samples, %" PRIu64 " events lost\n",
 		result->capture.probes, figure_count((double)result->accesses.samples).text,
 		result->capture.lost_events);
 	if (result_less_exact(result))

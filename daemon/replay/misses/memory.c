@@ -172,6 +172,7 @@ static int finish_lines(struct memory *memory)
 	const struct target *target = memory->threads->target;
 	struct result *result = memory->result;
 
+	result->capture.line_rate = ldexp(1, -(int)memory->level);
 	result->accesses.remote_ci95 = half_width(memory);
 	for (const struct target_node *node = target->nodes;
 	     node < target->nodes + target->node_count; node++) {

@@ -72,6 +72,7 @@ struct result {
 		const char *mode; /* "lines", "faults" or "exact" */
 		const char *probes; /* "none", "bpf" or "kmod" */
 		uint64_t faults, lost_events;
+		double line_rate; /* the share of lines in the last sample; NAN for one of pages */
 	} capture;
 	struct {
 		uint64_t sleeps, preemptions;
