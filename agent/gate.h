@@ -20,8 +20,10 @@
 #define GATE_BURSTING 93
 #define GATE_BORROWED 96
 
-/* The table of wanted lines is mapped here, in each thread's block. */
+/* In each thread's block: the end of the log of hits, the table of wanted lines, the filter. */
+#define GATE_HITS_END ((256 << 10) - 128)
 #define GATE_TABLE (256 << 10)
+#define GATE_FILTER (320 << 10)
 
 /* What iretq takes from the stack. */
 #define GATE_RETURN_FRAME_BYTES 40
@@ -39,16 +41,24 @@ struct thread;
 
 #define TRACE_KINDS 3
 #define RETURN_SLOTS 256
-/* A log of 8 KiB stays in the first-level cache, and spreads the way out over many hits. */
-#define HITS 256
-#define HIT_VECTOR_BYTES 64
+#define MOST_HITS 2048
+#define FILTER_BITS 12
+/* The room of so many hits holds a vector of 64 bytes. */
+#define HITS_PER_VECTOR 2
 
 /* What a trace logs for a group of accesses; see agent/translate/trace.h. */
 struct hit {
 	uint64_t base, index;
 	uint64_t stack_top;
-	uint32_t count;
+	uint32_t count; /* of a string's elements, or of the repeats that the filter kept out */
 	uint32_t group;
+	uint32_t first, last; /* values of gate.fired; the second is that of the last repeat */
+};
+
+/* Finds the hit that a group has logged for an address since the last drain. */
+struct filter_slot {
+	uint64_t key;
+	int64_t hit; /* as a value of gate.hit_cursor */
 };
 
 /* Values of gate.trace_exit that name no exit. */
@@ -75,17 +85,24 @@ struct gate {
 
 	/* For traces. */
 	uint64_t saved_r11, saved_flags;
-	int64_t hit_cursor; /* the end of the log, in bytes from hits[HITS] */
+	/* The log's ends, in bytes from GATE_HITS_END. The hit that fills it may have a vector. */
+	int64_t first_hit, hit_cursor;
+	uint64_t fired; /* hits and repeats since the last drain: the log's clock */
+	uint64_t filter_epoch; /* in the high half of each key, so a change empties the filter */
 	uint64_t transfers; /* returns and indirect jumps in counted traces */
 	uint32_t trace_exit;
 	uint32_t returns_generation;
 	const uint8_t *returns[TRACE_KINDS][RETURN_SLOTS];
-	struct hit hits[HITS + 4]; /* the hit that fills it may have a vector */
 };
+
+static inline struct hit *gate_hits(struct gate *gate)
+{
+	return (struct hit *)((char *)gate + GATE_HITS_END + gate->first_hit);
+}
 
 static inline struct hit *gate_hits_end(struct gate *gate)
 {
-	return &gate->hits[HITS + gate->hit_cursor / (int64_t)sizeof(struct hit)];
+	return (struct hit *)((char *)gate + GATE_HITS_END + gate->hit_cursor);
 }
 
 /* By the number that instructions have for it. */

@@ -12,8 +12,11 @@
 #define USER_CODE_SEGMENT 0x33ULL
 #define USER_STACK_SEGMENT 0x2bULL
 
-_Static_assert(sizeof(struct thread) <= GATE_TABLE, "thread block");
-_Static_assert(GATE_TABLE + SN_TABLE_LINES + THREAD_STACK_BYTES <= THREAD_BLOCK_BYTES,
+_Static_assert(sizeof(struct thread) + MOST_HITS * sizeof(struct hit) <= GATE_HITS_END,
+	       "thread block");
+_Static_assert(GATE_TABLE + SN_TABLE_LINES <= GATE_FILTER, "thread block");
+_Static_assert(GATE_FILTER + (sizeof(struct filter_slot) << FILTER_BITS) + THREAD_STACK_BYTES <=
+		       THREAD_BLOCK_BYTES,
 	       "thread block");
 
 struct process process;

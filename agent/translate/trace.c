@@ -330,8 +330,8 @@ static void emit_asides(struct writer *writer)
 		aim(aside->displacement, *writer->code);
 		writer->state = aside->state;
 		writer_note(writer);
-		if (aside->kind == ASIDE_LOG)
-			check_emit_log(writer, aside);
+		if (aside->kind == ASIDE_FILTER || aside->kind == ASIDE_LOG)
+			check_emit_aside(writer, aside);
 		else if (aside->kind == ASIDE_LOOP_EXIT)
 			emit_loop_exit(writer, aside->step);
 		else if (aside->kind == ASIDE_CALL)

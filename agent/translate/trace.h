@@ -5,7 +5,8 @@
  *
  * Its accesses are gathered into groups: those whose addresses differ by constants. One check for
  * each group looks its first line up in the thread's table, and only if the table wants one of the
- * lines that the group may span does the trace append a `struct hit` to the thread's log.
+ * lines that the group may span does the trace append a `struct hit` to the thread's log. A filter
+ * keeps a group's repeats of one address out of the log, and counts them in their first hit.
  *
  * A signal may come at any byte. Recovery points say how to get the program's state from there.
  */

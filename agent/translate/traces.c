@@ -13,6 +13,7 @@
 #define JUMP_TABLE_BYTES (JUMP_SLOTS * sizeof(void *))
 #define OVERFLOW_FLAG 0x800
 
+const uint8_t *traces_data;
 static struct trace_area area;
 static struct trace **traces; /* in the order of their code */
 static size_t trace_count;
@@ -33,6 +34,7 @@ static bool start(void)
 	if (!area.code)
 		return false;
 	area.code_start = area.code;
+	traces_data = area.data_start;
 	/* The first offsets stand for other ways out than an exit. */
 	area.data = area.data_start + sizeof(uint64_t);
 	area.logs_all = exchange->settings.capture == SN_CAPTURE_EXACT;
@@ -205,11 +207,6 @@ uint64_t traces_enter(struct thread *thread, const struct trace *trace)
 	return (uint64_t)trace->entry;
 }
 
-const struct group *traces_group(const struct hit *hit)
-{
-	return (const struct group *)(area.data_start + hit->group);
-}
-
 uint64_t traces_resumption(const struct group *group)
 {
 	return (uint64_t)area.code_start + group->resume;
@@ -263,7 +260,7 @@ bool traces_recover(struct thread *thread, ucontext_t *context)
 			(registers[REG_EFL] & ~ARITHMETIC_FLAGS) |
 			(greg_t)(gate->saved_flags >> 8 & ARITHMETIC_FLAGS & UINT8_MAX) |
 			(gate->saved_flags & 1 ? OVERFLOW_FLAG : 0);
-	if (point.bits & RECOVER_STRING && gate_hits_end(gate) > gate->hits)
+	if (point.bits & RECOVER_STRING && gate->hit_cursor > gate->first_hit)
 		gate_hits_end(gate)[-1].count -= (uint32_t)registers[REG_RCX];
 	return true;
 }

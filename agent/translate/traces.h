@@ -26,7 +26,13 @@ void traces_drop(struct trace *trace);
 /* Under cache_lock. */
 void traces_drop_range(uint64_t start, uint64_t end);
 
-const struct group *traces_group(const struct hit *hit);
+extern const uint8_t *traces_data __attribute__((visibility("hidden")));
+
+static inline const struct group *traces_group(const struct hit *hit)
+{
+	return (const struct group *)(traces_data + hit->group);
+}
+
 /* Where the trace goes on after it has logged this group. */
 uint64_t traces_resumption(const struct group *group);
 

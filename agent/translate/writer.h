@@ -3,26 +3,34 @@
 
 #include "agent/translate/groups.h"
 
-#define MAX_POINTS 8192
-#define MAX_ASIDES 2048
+#define MAX_POINTS 16384
+#define MAX_ASIDES 4096
 
 #define GATE(field) ((uint32_t)offsetof(struct gate, field))
 
 /* Code out of the way of the trace's own, written after it. */
 enum aside_kind {
-	ASIDE_LOG,
+	ASIDE_FILTER, /* the table wants a line of the group */
+	ASIDE_LOG, /* the filter has not seen its address */
 	ASIDE_EXIT,
 	ASIDE_LOOP_EXIT, /* makes up for the checks that an unrolled loop had yet to make */
 	ASIDE_CALL,
+};
+
+struct check {
+	struct group *group;
+	struct address address;
+	unsigned int step;
+	int scratch;
+	uint16_t dead; /* registers */
 };
 
 struct aside {
 	enum aside_kind kind;
 	uint8_t *displacement; /* of the jump to it */
 	struct recovery_point state; /* at that jump */
-	struct group *group;
-	struct address address;
-	int scratch;
+	struct check check;
+	int helper;
 	unsigned int step;
 	struct trace_exit *exit;
 };
@@ -87,4 +95,4 @@ void flags_give_back(struct writer *writer);
 /* The check of a group at a position, for its members from before step `until`. */
 void check_emit(struct writer *writer, unsigned int plan, unsigned int position, unsigned int until,
 		struct live live);
-void check_emit_log(struct writer *writer, const struct aside *aside);
+void check_emit_aside(struct writer *writer, const struct aside *aside);

@@ -111,7 +111,7 @@ static inline int sn_line_is_sampled(__u64 address, __u64 salt, __u32 level)
 }
 
 enum sn_accesses_arg {
-	SN_ACCESSES_SPAN_NS, /* of the thread's CPU time, up to the event's */
+	SN_ACCESSES_SPAN_NS, /* of the thread's CPU time, up to the event's; spans may overlap */
 	SN_ACCESSES_SAMPLE, /* the level, and the salt above SN_SALT_SHIFT */
 	SN_ACCESSES_HEAD_WORDS
 };

@@ -131,6 +131,7 @@ struct sn_written_line {
 /* A byte of the table has bit N set if its line or one of the N after it is wanted. */
 #define SN_TABLE_SPANS 0x0f
 #define SN_TABLE_HOT 0x80
+#define SN_TABLE_MOVED 0x40 /* the hot line has changed hands during this lease */
 
 /* A line that some thread has used often. Races on it only delay its promotion. */
 struct sn_busy_line {
@@ -146,9 +147,11 @@ struct sn_busy_line {
 struct sn_sample {
 	__u8 table[SN_TABLE_LINES] __attribute__((aligned(4096)));
 	__u16 hot_tags[SN_TABLE_LINES];
+	__u8 hot_users[SN_TABLE_LINES]; /* twice the last thread's number, plus one if it wrote */
 	__u32 level;
 	__u32 hot_count;
 	__s64 debt_ns __attribute__((aligned(64))); /* the cost at this level beyond the budget */
+	__u64 lease_ns; /* of work since the hot lines were last reviewed */
 	struct sn_busy_line busy_lines[SN_BUSY_LINES] __attribute__((aligned(64)));
 };
 

@@ -10,10 +10,16 @@
 #include "agent/translate/traces.h"
 
 #define SIGHTED_SLOTS 256
+/* The filter folds as an event does. A line takes several hits, one for each group and address. */
+#define HITS_PER_LINE 4
+/* Measured with `perf`: a hit with its mispredicted branch and its way through here, and a repeat.
+ */
+#define HIT_COST_PS 20000
+#define REPEAT_COST_PS 5000
 
 static const struct hit *next_hit(const struct hit *hit, const struct group *group)
 {
-	return hit + 1 + (group->kind == GROUP_LANES ? HIT_VECTOR_BYTES / sizeof(*hit) : 0);
+	return hit + 1 + (group->kind == GROUP_LANES ? HITS_PER_VECTOR : 0);
 }
 
 static struct accesses accesses_of(const struct hit *hit, const struct group *group,
@@ -73,30 +79,42 @@ static bool add_hit(struct thread *thread, const struct hit *hit, const struct g
 	}
 	address += hit->index * group->scale;
 	if (group->kind == GROUP_ATOMIC && !is_agent_address(address))
-		sample_note_atomic(thread, address);
+		sample_note_atomic(thread, address, 1 + hit->count);
 	for (const struct member *member = group->members;
 	     member < group->members + group->member_count; member++) {
-		const struct accesses accesses = accesses_of(hit, group, member, address);
+		struct accesses accesses = accesses_of(hit, group, member, address);
 
+		accesses.repeats = hit->count;
+		accesses.repeat_units = hit->count ? hit->last - hit->first : 0;
 		fold_add(thread, &accesses);
 	}
 	return group->kind == GROUP_PLAIN && !(sample_byte(address) & SN_TABLE_HOT);
 }
 
+void drain_reset(struct thread *thread)
+{
+	struct gate *gate = &thread->gate;
+	uint32_t hits = min(HITS_PER_LINE * fold_window(sample_level()), (uint32_t)MOST_HITS);
+
+	gate->first_hit = gate->hit_cursor = -(int64_t)(hits * sizeof(struct hit));
+	gate->fired = 0;
+	gate->filter_epoch = thread_random(thread) << 32;
+}
+
 const struct group *drain_hits(struct thread *thread, uint64_t work_ns, bool trace_goes_on)
 {
 	struct gate *gate = &thread->gate;
-	const struct hit *end = gate_hits_end(gate), *hit, *last = gate->hits;
+	const struct hit *end = gate_hits_end(gate), *hit, *last = NULL;
 	const struct group *group = NULL;
-	uint64_t units = 0;
-	uint32_t avoidable = 0;
+	uint64_t units = gate->fired, cost_ps = 0;
+	uint32_t fired = 0;
 	bool stays;
 
-	for (hit = gate->hits; hit < end; hit = next_hit(last = hit, group)) {
+	for (hit = gate_hits(gate); hit < end; hit = next_hit(last = hit, group)) {
 		group = traces_group(hit);
-		units += group->kind == GROUP_STRING
-				 ? fold_string_units((uint64_t)hit->count * group->members[0].bytes)
-				 : 1;
+		if (group->kind == GROUP_STRING)
+			units += fold_string_units((uint64_t)hit->count * group->members[0].bytes) -
+				 1;
 	}
 	stays = trace_goes_on && group && group->kind == GROUP_STRING;
 	if (stays) {
@@ -104,14 +122,20 @@ const struct group *drain_hits(struct thread *thread, uint64_t work_ns, bool tra
 		units -= fold_string_units((uint64_t)last->count * group->members[0].bytes);
 	}
 	fold_begin(thread, work_ns, units);
-	for (hit = gate->hits; hit < end; hit = next_hit(hit, traces_group(hit))) {
-		avoidable += add_hit(thread, hit, traces_group(hit));
-		fold_advance(&thread->lines.fold);
+	for (hit = gate_hits(gate); hit < end; hit = next_hit(hit, traces_group(hit))) {
+		fold_advance(&thread->lines.fold, hit->first - fired);
+		fired = hit->first;
+		if (add_hit(thread, hit, traces_group(hit)))
+			cost_ps += HIT_COST_PS + (uint64_t)hit->count * REPEAT_COST_PS;
 	}
 	fold_end(thread);
-	sample_charge(thread, avoidable, 0, work_ns);
-	gate->hits[0] = *last;
-	gate->hit_cursor = (stays - HITS) * (int64_t)sizeof(struct hit);
+	sample_charge(thread, cost_ps / 1000, 0, work_ns);
+	drain_reset(thread);
+	if (stays) {
+		*gate_hits(gate) = *last;
+		gate_hits(gate)->first = (uint32_t)gate->fired++;
+		gate->hit_cursor += sizeof(struct hit);
+	}
 	return group;
 }
 
@@ -180,7 +204,7 @@ static void add_site(struct thread *thread, struct block_drain *drain, const uin
 		if (site->write)
 			note_write(thread, drain, accesses.address);
 		if (site->atomic && !is_agent_address(accesses.address))
-			sample_note_atomic(thread, accesses.address);
+			sample_note_atomic(thread, accesses.address, 1);
 		else if (thread->lines.looks)
 			sight(thread, drain, accesses.address, site->write);
 		fold_add(thread, &accesses);
@@ -215,7 +239,7 @@ uint32_t drain_blocks(struct thread *thread, uint64_t ran_ns)
 		for (const struct site *site = block->sites;
 		     site < block->sites + block->site_count; site++)
 			add_site(thread, &drain, entry, site);
-		fold_advance(&thread->lines.fold);
+		fold_advance(&thread->lines.fold, 1);
 	}
 	fold_end(thread);
 	tell_touched(thread, &drain);

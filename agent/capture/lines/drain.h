@@ -4,6 +4,9 @@
 #include "agent/thread.h"
 #include "agent/translate/trace.h"
 
+/* Empties the log of hits and its filter. */
+void drain_reset(struct thread *thread);
+
 /* Returns the group of the last hit. If a string instruction is still to run, its hit stays. */
 const struct group *drain_hits(struct thread *thread, uint64_t work_ns, bool trace_goes_on);
 

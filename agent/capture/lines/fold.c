@@ -36,7 +36,9 @@ void fold_flush(struct thread *thread)
 
 	if (!words)
 		return;
-	thread->clock.cpu_ns = max(thread->clock.cpu_ns, fold->now >> TIME_SHIFT);
+	/* Repeats reach to the end of the drain, so the next event's span may overlap this one's.
+	 */
+	fold_end(thread);
 	span_ns = thread->clock.cpu_ns - fold->since_cpu_ns;
 	per_ns = (1ULL << (32 + SN_RUN_TIME_BITS)) / (span_ns + 1);
 	for (const struct open_run *run = room->runs; run < room->runs + fold->runs; run++)
@@ -49,6 +51,7 @@ void fold_flush(struct thread *thread)
 	sample_charge(thread, 0, fold->sampled_runs, 0);
 	fold->words = fold->runs = fold->sampled_runs = 0;
 	event_emit(thread, SN_ACCESSES, 0, room->words, words);
+	fold->level = sample_level();
 }
 
 static void begin_at(struct thread *thread, uint64_t cpu_ns, uint64_t work_ns, uint64_t units)
@@ -92,15 +95,22 @@ static uint64_t slot_for_code(struct thread *thread, const struct accesses *acce
 	return slot;
 }
 
-static uint32_t ns_in_span(const struct fold *fold)
+static uint32_t ns_in_span(const struct fold *fold, uint32_t later_units)
 {
-	return (uint32_t)min((fold->now >> TIME_SHIFT) - fold->since_cpu_ns, (uint64_t)UINT32_MAX);
+	uint64_t then = min(fold->now + later_units * fold->unit, fold->end);
+
+	return (uint32_t)min((then >> TIME_SHIFT) - fold->since_cpu_ns, (uint64_t)UINT32_MAX);
+}
+
+uint32_t fold_window(uint32_t level)
+{
+	return max(LINES_PER_EVENT >> level, FEWEST_RUNS_PER_EVENT);
 }
 
 static bool is_full(const struct fold *fold)
 {
-	return fold->words + MOST_WORDS_PER_RUN > SN_MAX_WORDS ||
-	       fold->sampled_runs >= max(LINES_PER_EVENT >> fold->level, FEWEST_RUNS_PER_EVENT);
+	return fold->words + 2 * MOST_WORDS_PER_RUN > SN_MAX_WORDS ||
+	       fold->sampled_runs >= fold_window(fold->level);
 }
 
 static struct open_run *open_run(struct thread *thread, const struct accesses *accesses,
@@ -110,8 +120,6 @@ static struct open_run *open_run(struct thread *thread, const struct accesses *a
 	struct fold_room *room = &thread->fold_room;
 	struct open_run *run;
 
-	if (is_full(fold))
-		fold_flush(thread);
 	if (!fold->words) {
 		fold->words = SN_ACCESSES_HEAD_WORDS;
 		fold->since_cpu_ns = fold->now >> TIME_SHIFT;
@@ -124,13 +132,14 @@ static struct open_run *open_run(struct thread *thread, const struct accesses *a
 	word |= sites_describe(accesses->code, accesses->parallelism, word & SN_RUN_WRITE);
 	run = &room->runs[fold->runs++];
 	*run = (struct open_run){ .key = key,
-				  .first_ns = ns_in_span(fold),
-				  .turns = 1,
+				  .first_ns = ns_in_span(fold, 0),
+				  .by_library = accesses->stack_top && !accesses->parallelism,
 				  .word = (uint16_t)fold->words,
 				  .drain = fold->drain };
 	room->words[fold->words] = word;
 	fold->words += 2;
 	if (word & SN_RUN_HOT) {
+		sample_note_hot(thread, word & SN_LINE_ADDRESS, word & SN_RUN_WRITE);
 		room->words[fold->words++] = 0;
 		room->words[fold->words++] = 0;
 	}
@@ -154,6 +163,30 @@ static uint64_t bytes_used(uint64_t line, const struct accesses *accesses)
 	return bytes;
 }
 
+static uint32_t key_of(uint64_t word)
+{
+	return (uint32_t)(word >> (SN_LINE_SHIFT - 1)) | (word & SN_RUN_WRITE);
+}
+
+static uint16_t *slot_of(struct thread *thread, uint64_t word)
+{
+	return &thread->fold_room.slots[(uint32_t)(key_of(word) * 0x9e3779b9U) /
+					(UINT32_MAX / FOLD_SLOTS + 1)];
+}
+
+static inline struct open_run *find_run(struct thread *thread, uint64_t word)
+{
+	struct fold_room *room = &thread->fold_room;
+	uint16_t slot = *slot_of(thread, word);
+	struct open_run *run = &room->runs[slot];
+
+	return slot < thread->lines.fold.runs && run->key == key_of(word) &&
+			       (room->words[run->word] & SN_LINE_ADDRESS &
+				~(SN_RUN_ATOMIC | SN_RUN_PREFETCHED)) == word
+		       ? run
+		       : NULL;
+}
+
 /*
  * A turn is what a core does while it has the line: a pass over its elements, or a lock with its
  * unlock. The next begins when an instruction comes back to bytes that this one has used.
@@ -163,49 +196,69 @@ static inline void take(struct thread *thread, const struct accesses *accesses, 
 {
 	struct fold *fold = &thread->lines.fold;
 	struct fold_room *room = &thread->fold_room;
-	uint32_t key = (uint32_t)(word >> (SN_LINE_SHIFT - 1)) | (word & SN_RUN_WRITE);
-	uint16_t *slot =
-		&room->slots[(uint32_t)(key * 0x9e3779b9U) / (UINT32_MAX / FOLD_SLOTS + 1)];
-	struct open_run *run = &room->runs[*slot];
+	struct open_run *run = find_run(thread, word);
 	uint64_t site = 1ULL << (accesses->code ^ accesses->code >> 6) % 64;
+	uint32_t turns = (1 + accesses->repeats) * (accesses->stride ? 1 : accesses->count);
 
-	if (*slot >= fold->runs || run->key != key ||
-	    (room->words[run->word] & SN_LINE_ADDRESS & ~(SN_RUN_ATOMIC | SN_RUN_PREFETCHED)) !=
-		    word) {
-		run = open_run(thread, accesses, word, key);
-		*slot = (uint16_t)(run - room->runs);
+	if (!run) {
+		run = open_run(thread, accesses, word, key_of(word));
+		*slot_of(thread, word) = (uint16_t)(run - room->runs);
 	} else if (run->drain != fold->drain ||
 		   (run->turn_bytes & bytes && run->turn_sites & site)) {
-		run->turns++;
+		run->earlier_turns = run->turns;
 		run->drain = fold->drain;
 		run->turn_bytes = run->turn_sites = 0;
 	}
-	run->turns += accesses->stride ? 0 : accesses->count - 1;
+	run->turns = max(run->turns, run->earlier_turns + turns);
 	run->turn_bytes |= bytes;
 	run->turn_sites |= site;
-	run->last_ns = ns_in_span(fold);
+	run->last_ns = max(run->last_ns, ns_in_span(fold, accesses->repeat_units));
 	if (word & SN_RUN_HOT)
 		room->words[run->word + 2] |= bytes_used(word & -SN_LINE_BYTES, accesses);
 }
 
-/* Returns whether the line was wanted. */
-static inline bool add_line(struct thread *thread, const struct accesses *accesses, uint64_t line,
+/*
+ * The C library reads a lock's kind a few instructions before it takes the lock. Both count as one
+ * request for the line, as in a protocol that recognises migrating data. Returns whether this is
+ * such a read.
+ */
+static bool claim_lock(struct thread *thread, const struct accesses *accesses, uint64_t line)
+{
+	struct open_run *written = find_run(thread, line | SN_RUN_WRITE), *read;
+	uint64_t *words = thread->fold_room.words;
+
+	if (written)
+		return !accesses->writes && written->by_library &&
+		       words[written->word] & SN_RUN_ATOMIC;
+	read = accesses->atomic ? find_run(thread, line) : NULL;
+	if (read && read->by_library) {
+		words[read->word] |= SN_RUN_WRITE | SN_RUN_ATOMIC;
+		read->key |= SN_RUN_WRITE;
+		*slot_of(thread, line | SN_RUN_WRITE) = (uint16_t)(read - thread->fold_room.runs);
+	}
+	return false;
+}
+
+static inline void add_line(struct thread *thread, const struct accesses *accesses, uint64_t line,
 			    uint64_t bytes)
 {
 	uint8_t byte = sample_byte(line);
 
-	if (!(byte & 1) || line >= ADDRESS_END || is_agent_address(line))
-		return false;
+	if (line >= ADDRESS_END || is_agent_address(line))
+		return;
+	if (is_full(&thread->lines.fold))
+		fold_flush(thread);
 	if (byte & SN_TABLE_HOT && sample_is_hot(line))
 		line |= SN_RUN_HOT;
 	else if (!sn_line_is_sampled(line, salt, thread->lines.fold.level))
-		return false;
+		return;
+	if (accesses->stack_top && claim_lock(thread, accesses, line))
+		return;
 	/* Without a lock the load and the store are two requests. */
 	if (!accesses->writes || (accesses->loads && !accesses->atomic))
 		take(thread, accesses, line, bytes);
 	if (accesses->writes)
 		take(thread, accesses, line | SN_RUN_WRITE, bytes);
-	return true;
 }
 
 void fold_add(struct thread *thread, const struct accesses *accesses)
@@ -239,13 +292,14 @@ void fold_add_string(struct thread *thread, const struct accesses *written,
 {
 	struct fold *fold = &thread->lines.fold;
 	uint64_t bytes = (written ?: read)->bytes;
+	uint32_t level = fold->level;
 
 	for (uint64_t offset = 0; bytes && bytes < LONGEST_STRING && offset < bytes + SN_LINE_BYTES;
 	     offset += SN_LINE_BYTES) {
 		add_string_line(thread, read, offset);
 		add_string_line(thread, written, offset);
-		if (offset && !(offset & ((SN_LINE_BYTES << fold->level) - 1)))
-			fold_advance(fold);
+		if (offset && !(offset & ((SN_LINE_BYTES << level) - 1)))
+			fold_advance(fold, 1);
 	}
 }
 

@@ -13,6 +13,7 @@ struct accesses {
 	uint64_t address, bytes;
 	int32_t stride;
 	uint32_t count;
+	uint32_t repeats, repeat_units; /* of all of them, over so much of the drain */
 	uint64_t code,
 		stack_top; /* the second is 0 outside the C library, or a system call's buffer */
 	bool loads, writes, atomic;
@@ -23,10 +24,13 @@ struct accesses {
 void fold_begin(struct thread *thread, uint64_t work_ns, uint64_t units);
 void fold_end(struct thread *thread);
 
-static inline void fold_advance(struct fold *fold)
+static inline void fold_advance(struct fold *fold, uint32_t units)
 {
-	fold->now = min(fold->now + fold->unit, fold->end);
+	fold->now = min(fold->now + units * fold->unit, fold->end);
 }
+
+/* The most sampled lines that an event may stand for. */
+uint32_t fold_window(uint32_t level);
 
 /* Takes those whose lines are wanted. */
 void fold_add(struct thread *thread, const struct accesses *accesses);

@@ -44,8 +44,10 @@ static const struct group *leave_traces(struct thread *thread, bool goes_on)
 {
 	struct lines *lines = &thread->lines;
 	struct gate *gate = &thread->gate;
-	uint64_t hits = (uint64_t)(gate_hits_end(gate) - gate->hits), ns = lines->ran_ns;
-	uint64_t rip = hits ? traces_group(gate->hits)->members[0].rip : gate->next_rip;
+	uint64_t hits = gate->fired, ns = lines->ran_ns;
+	uint64_t rip = gate->hit_cursor > gate->first_hit
+			       ? traces_group(gate_hits(gate))->members[0].rip
+			       : gate->next_rip;
 
 	lines->ran_ns = 0;
 	lines->trial.ns += ns;
@@ -147,7 +149,7 @@ void lines_resume(struct thread *thread, ucontext_t *context)
 	if (!jump)
 		return;
 	*rip = (greg_t)jump;
-	gate->hit_cursor = -HITS * (int64_t)sizeof(struct hit);
+	drain_reset(thread);
 	gate->link = NULL;
 	gate->trace_exit = TRACE_NOT_LEFT;
 	gate->bursting = true;

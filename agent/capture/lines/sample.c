@@ -2,8 +2,7 @@
 
 #include "agent/space/space.h"
 
-/* Measured with `perf`: a hit with its mispredicted branch, and a run's way through the replay. */
-#define HIT_COST_NS 15
+/* Measured with `perf`: a run's way through the recording and the replay. */
 #define RUN_COST_NS 200
 /* Each level may cost this much beyond the budget, so that a short run is sampled densely. */
 #define ALLOWANCE_NS 4000000
@@ -17,6 +16,8 @@
 #define ATOMICS_PER_SIGHTING 8
 /* Each makes the checks of one line in 65,536 fire, so all of them do for one in 32. */
 #define MOST_HOT_LINES 2048
+/* Work in which the host's scheduler gives about ten threads a turn. */
+#define LEASE_NS 32000000
 /* The tag of a hot line in shared memory, which has other high bits in each process. */
 #define ANY_TAG UINT16_MAX
 
@@ -34,22 +35,37 @@ bool sample_is_hot(uint64_t address)
 	return tag == ANY_TAG || tag == tag_of(address);
 }
 
-/* No byte ever lacks a bit that the sample needs. A promotion that is lost here comes again. */
-static void rebuild(uint8_t kept)
+/*
+ * Keeps the hot lines that have the bit `needed`, with their bits in `kept`. No byte ever lacks a
+ * bit that the sample needs. A promotion that is lost here comes again.
+ */
+static void rebuild(uint8_t needed, uint8_t kept)
 {
-	uint32_t level = sample_level();
+	uint32_t level = sample_level(), hot_count = 0;
 	uint16_t salt = sample_salt();
 	uint8_t spans = 0;
 
 	for (uint32_t line = SN_TABLE_LINES + 4; line--;) {
-		uint8_t *byte = &sample->table[(uint16_t)line], hot = *byte & kept;
+		uint8_t *byte = &sample->table[(uint16_t)line],
+			hot = *byte & needed ? *byte & kept : 0;
 		bool wanted =
 			hot || sn_line_is_sampled((uint64_t)line << SN_LINE_SHIFT, salt, level);
 
 		spans = (wanted ? SN_TABLE_SPANS : spans << 1) & SN_TABLE_SPANS;
-		if (line < SN_TABLE_LINES)
+		if (line < SN_TABLE_LINES && *byte != (spans | hot))
 			*byte = spans | hot;
+		hot_count += hot != 0;
 	}
+	sample->hot_count = hot_count;
+}
+
+/* Lines that have not moved during a lease go back to the sample. */
+static void end_lease_if_due(uint64_t ns)
+{
+	if (sample->hot_count &&
+	    __atomic_add_fetch(&sample->lease_ns, ns, __ATOMIC_RELAXED) > LEASE_NS &&
+	    __atomic_exchange_n(&sample->lease_ns, 0, __ATOMIC_RELAXED) > LEASE_NS)
+		rebuild(SN_TABLE_MOVED, SN_TABLE_HOT);
 }
 
 static bool may_halve(uint32_t level)
@@ -58,12 +74,12 @@ static bool may_halve(uint32_t level)
 	       exchange->settings.cache_lines >> (level + 1) >= FEWEST_CACHE_LINES;
 }
 
-void sample_charge(struct thread *thread, uint32_t hits, uint32_t runs, uint64_t work_ns)
+void sample_charge(struct thread *thread, uint64_t logging_ns, uint32_t runs, uint64_t work_ns)
 {
 	struct fold *fold = &thread->lines.fold;
 	/* The replay has one core for what the workload did on several. */
 	uint64_t cores = max(min(exchange->live_threads, exchange->settings.host_cores), 1U);
-	uint64_t cost_ns = (uint64_t)hits * HIT_COST_NS + (uint64_t)runs * RUN_COST_NS * cores;
+	uint64_t cost_ns = logging_ns + (uint64_t)runs * RUN_COST_NS * cores;
 	uint32_t level = fold->level;
 
 	fold->debt_ns += (int64_t)(cost_ns - work_ns * exchange->settings.budget_permille / 1000);
@@ -75,8 +91,9 @@ void sample_charge(struct thread *thread, uint32_t hits, uint32_t runs, uint64_t
 	    __atomic_compare_exchange_n(&sample->level, &level, level + 1, false, __ATOMIC_SEQ_CST,
 					__ATOMIC_RELAXED)) {
 		sample->debt_ns = 0;
-		rebuild(SN_TABLE_HOT);
+		rebuild(SN_TABLE_HOT, SN_TABLE_HOT | SN_TABLE_MOVED);
 	}
+	end_lease_if_due(fold->unreported_ns);
 	fold->debt_ns = 0;
 	fold->unreported_ns = 0;
 }
@@ -87,7 +104,7 @@ static void promote(uint64_t address, bool shared)
 	uint16_t line = (uint16_t)(address >> SN_LINE_SHIFT);
 
 	if (__atomic_add_fetch(&sample->hot_count, 1, __ATOMIC_RELAXED) == MOST_HOT_LINES) {
-		rebuild(0);
+		rebuild(0, 0);
 		sample->hot_count = 1;
 	}
 	sample->hot_tags[line] =
@@ -95,13 +112,27 @@ static void promote(uint64_t address, bool shared)
 	for (uint16_t back = 0; back < 4; back++)
 		__atomic_fetch_or(&sample->table[(uint16_t)(line - back)],
 				  (SN_TABLE_SPANS << back & SN_TABLE_SPANS) |
-					  (back ? 0 : SN_TABLE_HOT),
+					  (back ? 0 : SN_TABLE_HOT | SN_TABLE_MOVED),
 				  __ATOMIC_RELAXED);
 }
 
 static bool is_hot(uint64_t address)
 {
 	return sample_byte(address) & SN_TABLE_HOT && sample_is_hot(address);
+}
+
+void sample_note_hot(const struct thread *thread, uint64_t address, bool written)
+{
+	uint16_t line = (uint16_t)(address >> SN_LINE_SHIFT);
+	uint8_t *user = &sample->hot_users[line], self = (uint8_t)(thread->id << 1);
+	bool moves = (*user & ~1) != self && (written || *user & 1);
+
+	if (sample->table[line] & SN_TABLE_MOVED)
+		return;
+	if (moves)
+		__atomic_fetch_or(&sample->table[line], SN_TABLE_MOVED, __ATOMIC_RELAXED);
+	if (moves || written)
+		*user = self | written;
 }
 
 void sample_note_use(struct thread *thread, uint64_t address, bool written)
@@ -137,18 +168,18 @@ void sample_note_use(struct thread *thread, uint64_t address, bool written)
 }
 
 /* A line keeps its slot while it has more than half of the instructions that fall there. */
-void sample_note_atomic(struct thread *thread, uint64_t address)
+void sample_note_atomic(struct thread *thread, uint64_t address, uint32_t times)
 {
 	uint32_t hash = (uint32_t)scramble(address >> SN_LINE_SHIFT),
 		 tag = hash & ~(ATOMIC_SLOTS - 1U);
 	uint32_t *slot = &thread->lines.atomics[hash % ATOMIC_SLOTS], count = *slot % ATOMIC_SLOTS;
 
-	if (*slot - count != tag) {
-		*slot = count ? *slot - 1 : tag;
-	} else if (count < ATOMICS_PER_SIGHTING) {
-		++*slot;
-	} else {
-		*slot -= count / 2;
-		sample_note_use(thread, address, true);
+	if (*slot - count != tag && count >= times) {
+		*slot -= times;
+		return;
 	}
+	count = *slot - count == tag ? count + times : times - count - 1;
+	*slot = tag + (count <= ATOMICS_PER_SIGHTING ? count : ATOMICS_PER_SIGHTING / 2);
+	if (count > ATOMICS_PER_SIGHTING)
+		sample_note_use(thread, address, true);
 }

@@ -29,8 +29,11 @@ bool sample_is_hot(uint64_t address);
 
 /* The thread has logged so much in so much work. Hot lines do not count: halving cannot spare them.
  */
-void sample_charge(struct thread *thread, uint32_t hits, uint32_t runs, uint64_t work_ns);
+void sample_charge(struct thread *thread, uint64_t logging_ns, uint32_t runs, uint64_t work_ns);
 
 /* A full log has shown the line, or it is the target of an atomic instruction. */
 void sample_note_use(struct thread *thread, uint64_t address, bool written);
-void sample_note_atomic(struct thread *thread, uint64_t address);
+void sample_note_atomic(struct thread *thread, uint64_t address, uint32_t times);
+
+/* The thread uses a hot line, which stays hot only while it keeps moving between threads. */
+void sample_note_hot(const struct thread *thread, uint64_t address, bool written);

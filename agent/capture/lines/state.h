@@ -14,9 +14,10 @@ struct open_run {
 	uint64_t turn_bytes, turn_sites; /* that its present turn has seen, a bit for each */
 	uint32_t key; /* the low bits of its line, and whether it writes */
 	uint32_t first_ns, last_ns; /* since the span began */
-	uint32_t turns;
+	uint32_t turns, earlier_turns; /* the second before its present turn */
 	uint16_t word;
 	uint16_t drain; /* of its present turn */
+	bool by_library;
 };
 
 struct fold {
