@@ -33,7 +33,8 @@ static struct accesses accesses_of(const struct hit *hit, const struct group *gr
 				  .stack_top = group->tells_caller ? hit->stack_top : 0,
 				  .loads = member->loads,
 				  .writes = member->writes,
-				  .atomic = group->kind == GROUP_ATOMIC };
+				  .atomic = group->kind == GROUP_ATOMIC,
+				  .by_library = group->tells_caller };
 }
 
 static void add_lanes(struct thread *thread, struct accesses lane, const void *indices,
@@ -192,7 +193,8 @@ static void add_site(struct thread *thread, struct block_drain *drain, const uin
 				     .stack_top = log_stack_top(entry),
 				     .loads = site->loads,
 				     .writes = site->write,
-				     .atomic = site->atomic };
+				     .atomic = site->atomic,
+				     .by_library = log_block(entry)->tells_caller };
 
 	if (site->lanes) {
 		add_lanes(thread, accesses, lane_indices(site, next), site->index_bytes,

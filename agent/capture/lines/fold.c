@@ -133,7 +133,7 @@ static struct open_run *open_run(struct thread *thread, const struct accesses *a
 	run = &room->runs[fold->runs++];
 	*run = (struct open_run){ .key = key,
 				  .first_ns = ns_in_span(fold, 0),
-				  .by_library = accesses->stack_top && !accesses->parallelism,
+				  .by_library = accesses->by_library,
 				  .word = (uint16_t)fold->words,
 				  .drain = fold->drain };
 	room->words[fold->words] = word;
@@ -252,7 +252,7 @@ static inline void add_line(struct thread *thread, const struct accesses *access
 		line |= SN_RUN_HOT;
 	else if (!sn_line_is_sampled(line, salt, thread->lines.fold.level))
 		return;
-	if (accesses->stack_top && claim_lock(thread, accesses, line))
+	if (accesses->by_library && claim_lock(thread, accesses, line))
 		return;
 	/* Without a lock the load and the store are two requests. */
 	if (!accesses->writes || (accesses->loads && !accesses->atomic))
