@@ -38,7 +38,7 @@ static struct counts read_counts(const char *path)
 
 	counts.total = counts.remote + result_number(path, "accesses", "local");
 	json_array_foreach(json_object_get(root, "warnings"), i, warning) counts.flagged |=
-		strstr(json_string_value(warning), "--capture exact") != NULL;
+		strstr(json_string_value(warning), "use --capture") != NULL;
 	json_decref(root);
 	return counts;
 }

@@ -42,6 +42,14 @@ static uint64_t line_at(const struct pattern *pattern, uint64_t i)
 	return (pattern->random ? hash64(i) : i) & (pattern->lines - 1);
 }
 
+/* As in a replay, each page goes to sets of its own choosing. */
+static uint64_t cache_line_at(const struct pattern *pattern, uint64_t i)
+{
+	uint64_t line = line_at(pattern, i);
+
+	return hash64(line / 64) >> (64 - COHERENCE_LINE_BITS + 6) << 6 | line % 64;
+}
+
 static double time_caches(const struct pattern *pattern, enum coherence_capacity capacity)
 {
 	struct target_node nodes[NODES];
@@ -60,7 +68,7 @@ static double time_caches(const struct pattern *pattern, enum coherence_capacity
 		exit(1);
 	for (uint64_t i = 0; i < ACCESSES; i++) {
 		struct coherence_request request = {
-			.line = line_at(pattern, i),
+			.line = cache_line_at(pattern, i),
 			.node = pattern->shared ? i % NODES : 0,
 			.write = i % 3 == 0,
 		};
@@ -68,7 +76,7 @@ static double time_caches(const struct pattern *pattern, enum coherence_capacity
 		if (coherence_access(coherence, &request, &outcome) ||
 		    (capacity == COHERENCE_UNBOUNDED && i >= lines &&
 		     coherence_evict(coherence, 0, COHERENCE_LAST_LEVEL,
-				     line_at(pattern, i - lines))))
+				     cache_line_at(pattern, i - lines))))
 			exit(1);
 	}
 	coherence_free(coherence);

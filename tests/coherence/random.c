@@ -26,7 +26,7 @@ struct trial {
 struct tester {
 	struct coherence *coherence;
 	struct random random;
-	uint64_t now;
+	uint64_t writes;
 	uint64_t history; /* a hash of all outcomes and write-backs */
 	uint64_t latest[LINES], memory[LINES], copies[TARGET_MAX_NODES][LINES];
 };
@@ -118,7 +118,7 @@ static const char *step(struct tester *tester)
 	note_transaction(tester, outcome.hit + 2 * outcome.by_sharing, outcome.transaction);
 	REQUIRE(tester->copies[request.node][line] == tester->latest[line], "latest value");
 	if (request.write && coherence->on_message)
-		tester->copies[request.node][line] = tester->latest[line] = tester->now;
+		tester->copies[request.node][line] = tester->latest[line] = ++tester->writes;
 	return NULL;
 }
 

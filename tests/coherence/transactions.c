@@ -7,7 +7,6 @@
 #include "tests/harness/harness.h"
 
 static struct coherence *machine;
-static uint64_t now;
 static const char *written_back = "";
 
 static void note_writeback(void *context, uint64_t line, struct transaction writeback)
@@ -29,7 +28,7 @@ static void start(const struct target *target, enum coherence_capacity capacity)
 
 static struct coherence_outcome touch(uint32_t node, uint64_t line, bool write)
 {
-	struct coherence_request request = { line, ++now, node, 0, write };
+	struct coherence_request request = { line, node, 0, write };
 	struct coherence_outcome outcome;
 
 	if (coherence_access(machine, &request, &outcome))
@@ -138,6 +137,14 @@ TEST(a_forgotten_line_is_not_written_back)
 	EXPECT_STREQ("", written_back);
 }
 
+/* One of the lines whose high bits point at the middle of that set. */
+static uint64_t line_in_set(uint64_t set, uint64_t sets, uint64_t number)
+{
+	const uint64_t set_width = (1ULL << COHERENCE_LINE_BITS) / sets;
+
+	return ((set * set_width + set_width / 2) / 64 + number) * 64;
+}
+
 /* By LRU's definition: a hit, if fewer lines of its set than there are ways were used since. */
 TEST(hits_are_those_of_lru_for_any_number_of_sets)
 {
@@ -152,12 +159,12 @@ TEST(hits_are_those_of_lru_for_any_number_of_sets)
 		unsigned int wrong = 0;
 
 		start(cache_target(1, sets * WAYS, WAYS, 0), COHERENCE_SIZED);
-		for (int i = 0; i < 5000; i++) {
+		for (uint64_t now = 1; now <= 5000; now++) {
 			uint64_t line = random_below(&random, sets * 7), since = 0;
 
 			for (uint64_t other = line % sets; other < SPAN; other += sets)
 				since += used[other] > used[line];
-			wrong += touch(0, line, false).hit != (used[line] && since < WAYS);
+			wrong += touch(0, line_in_set(line % sets, sets, line), false).hit != (used[line] && since < WAYS);
 			used[line] = now;
 		}
 		EXPECT_EQ(0, wrong);

@@ -41,7 +41,7 @@ static const char *const targets[] = {
 };
 static const char *const policies[] = { "first-touch", "interleave", "bind:0", "preferred:1" };
 static const char *const places[] = { "scatter", "compact", "node:0" };
-static const char *const captures[] = { "faults", "exact" };
+static const char *const captures[] = { "lines", "faults", "exact" };
 static const char *const probes[] = { "none", "bpf" };
 
 #define BELOW(bound) random_below(&story->random, bound)

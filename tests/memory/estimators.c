@@ -31,27 +31,28 @@ TEST(each_time_has_the_first_age_that_holds_it)
 	}
 }
 
-/* A sweep at a line every 10 ns over this many lines, again and again. */
-static struct footprint sweep_over(double working_set)
+/* A sweep at a line every 10 ns over this many lines, again and again for 100 ms. */
+static struct reuse sweep_over(uint64_t lines)
 {
-	double lines[AGES], memory_ns[AGES] = { 0 };
-	struct footprint footprint = { 0 };
+	struct reuse reuse = { 0 };
 
-	for (unsigned int age = 0; age < AGES; age++)
-		lines[age] = (double)age_ns(age) / 10 < working_set ? (double)age_ns(age) / 10
-								    : working_set;
-	footprint_add(&footprint, lines, AGES, 1000, memory_ns);
-	return footprint;
+	reuse_advance(&reuse, 100000000);
+	reuse_add(&reuse, 10 * lines, 1e7);
+	return reuse;
 }
 
 TEST(a_line_lives_as_long_as_a_sweep_takes_to_fill_the_cache)
 {
-	struct footprint large = sweep_over(1e6), small = sweep_over(5e4),
-			 close = sweep_over(1.1e5);
+	struct reuse large = sweep_over(1000000), small = sweep_over(50000);
 
-	EXPECT_NEAR(1e6, footprint_lifetime_ns(&large, 1e5), 1);
-	EXPECT(footprint_lifetime_ns(&small, 1e5) == FOREVER);
-	EXPECT(!footprint_is_at_cliff(&large, 1e5));
-	EXPECT(!footprint_is_at_cliff(&small, 1e5));
-	EXPECT(footprint_is_at_cliff(&close, 1e5));
+	EXPECT_NEAR(1e6, reuse_lifetime_ns(&large, 1e5), 1);
+	EXPECT(reuse_lifetime_ns(&small, 1e5) == FOREVER);
+}
+
+TEST(resting_lines_take_room_from_the_others)
+{
+	struct reuse reuse = sweep_over(1000000);
+
+	reuse.resting_lines = 4e4;
+	EXPECT_NEAR(6e5, reuse_lifetime_ns(&reuse, 1e5), 1);
 }

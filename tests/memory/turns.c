@@ -1,10 +1,7 @@
 /* Made-up events of threads that sweep arrays in turns, against what LRU gives on the target. */
-#include <simnuma/event_memory.h>
 #include <string.h>
 
-#include "daemon/replay/attribution/attribution.h"
-#include "daemon/replay/misses/memory.h"
-#include "tests/harness/harness.h"
+#include "tests/memory/made_up.h"
 
 #define CACHE_PAGES 256
 #define PAGE_NS 1000
@@ -12,30 +9,22 @@
 #define TURNS 24
 #define MOST_THREADS 8
 
+/* How a recording tells of accesses. */
+enum form {
+	VISITS,
+	RUNS,
+	SAMPLED_RUNS,
+	LINES_OF_VERSION_1,
+	FORMS
+};
+
 static struct {
-	struct threads threads;
-	struct result result;
-	struct memory *memory;
-	uint64_t cpu_ns[MOST_THREADS];
-	bool exact, rests;
+	enum form form;
+	const char *policy;
+	const struct result *result;
+	bool rests;
 	uint32_t pages, stride, touched[MOST_THREADS];
 } run;
-
-static void emit(uint32_t thread, uint8_t type, uint8_t flags, const uint64_t *args, size_t words)
-{
-	static uint64_t room[3 + SN_PAGE_LINES];
-	struct sn_event *event = (struct sn_event *)room;
-	struct error err;
-
-	*event = (struct sn_event){ 0, run.cpu_ns[thread], thread, type, flags, (uint16_t)words };
-	memcpy(event->arg, args, words * sizeof(*args));
-	ASSERT_EQ(0, threads_observe(&run.threads, event, &err));
-	ASSERT_EQ(0, memory_observe(run.memory, event, &err));
-}
-
-#define EMIT(thread, type, flags, ...)                               \
-	emit(thread, type, flags, (const uint64_t[]){ __VA_ARGS__ }, \
-	     sizeof((const uint64_t[]){ __VA_ARGS__ }) / sizeof(uint64_t))
 
 static uint64_t address_of(uint32_t thread, uint32_t page)
 {
@@ -45,44 +34,57 @@ static uint64_t address_of(uint32_t thread, uint32_t page)
 static void tell_of_pages(uint32_t thread, uint32_t owner, uint8_t type)
 {
 	for (uint32_t page = 0; page < run.pages; page++)
-		EMIT(thread, type, 0, address_of(owner, page));
+		RECORD(thread, type, 0, address_of(owner, page));
 }
 
-/* All threads share the 1 MiB cache and the four cores of node 0. */
-static void start(bool exact, uint32_t threads, uint32_t pages, const char *policy)
+static void start(enum form form, uint32_t threads, uint32_t pages, const char *policy)
+{
+	static const char *const captures[FORMS] = { "faults", "exact", "lines", "exact" };
+
+	memset(&run, 0, sizeof(run));
+	run.form = form;
+	run.policy = policy;
+	run.pages = pages;
+	run.stride = 1;
+	record_begin(captures[form], threads);
+	record_level(form == SAMPLED_RUNS ? 3 : 0);
+	if (form == VISITS)
+		RECORD(0, SN_WINDOW, 0, 0, SN_WINDOW_ONE);
+}
+
+/*
+ * All threads share the 1 MiB cache and the four cores of node 0. With so many ways, lines that
+ * fit the cache fit their sets too. A time slice is as long as a turn on the host.
+ */
+static const struct result_accesses *finish(void)
 {
 	const char *sets[] = { "node.cache=1MiB" };
 	struct error err;
+	struct target *target = target_load("four-socket", sets, 1, &err);
 
-	memset(&run, 0, sizeof(run));
-	run.exact = exact;
-	run.pages = pages;
-	run.stride = 1;
-	run.threads.place.kind = PLACE_NODE;
-	run.threads.target = target_load("four-socket", sets, 1, &err);
-	ASSERT(run.threads.target);
-	run.memory = memory_new(&run.threads, attribution_new(&run.threads, NULL, NULL), policy,
-				exact, &run.result, &err);
-	ASSERT(run.memory);
-	EMIT(0, SN_START, 0, 100, 100, 1, SN_NO_THREAD);
-	EMIT(0, SN_WINDOW, 0, 0, SN_WINDOW_ONE);
-	for (uint32_t thread = 1; thread < threads; thread++) {
-		EMIT(0, SN_SPAWN, 0, thread);
-		EMIT(thread, SN_START, 0, 100, 100 + thread, 1, 0);
-	}
+	if (!target)
+		FAIL("%s", err.text);
+	target->nodes[0].cache_ways = 256;
+	target->time_slice_ps = 1000ULL * TURN_SWEEPS * run.pages * PAGE_NS;
+	run.result = replayed(target, run.policy, "node:0");
+	return &run.result->accesses;
 }
 
 static void read_page(uint32_t thread, uint64_t address, bool first)
 {
 	uint64_t lines[SN_PAGE_LINES];
 
-	run.cpu_ns[thread] += PAGE_NS;
+	if (run.form == RUNS || run.form == SAMPLED_RUNS) {
+		record_sweep(thread, PAGE_NS, address, SN_PAGE_LINES, 0);
+		return;
+	}
+	record_work(thread, PAGE_NS);
 	for (unsigned int line = 0; line < SN_PAGE_LINES; line++)
 		lines[line] = address + line * SN_LINE_BYTES;
-	if (run.exact)
-		emit(thread, SN_LINES, 0, lines, SN_PAGE_LINES);
+	if (run.form == LINES_OF_VERSION_1)
+		record_event(thread, SN_LINES, 0, lines, SN_PAGE_LINES);
 	else
-		EMIT(thread, SN_VISIT, first ? SN_FIRST_TOUCH : 0, address, 0, UINT64_MAX, 0);
+		RECORD(thread, SN_VISIT, first ? SN_FIRST_TOUCH : 0, address, 0, UINT64_MAX, 0);
 }
 
 /* With rests, only the first quarter of a turn is seen. */
@@ -91,55 +93,48 @@ static void take_turn(uint32_t thread, uint32_t owner)
 	bool first = !run.touched[owner]++;
 	uint32_t seen = run.rests ? TURN_SWEEPS / 4 : TURN_SWEEPS;
 
-	if (first && !run.exact)
+	if (first && run.form == VISITS)
 		tell_of_pages(thread, owner, SN_WATCH);
 	for (uint32_t i = 0; i < seen * run.pages; i++) {
 		read_page(thread, address_of(owner, i % run.pages), first && i < run.pages);
 		if (run.rests && i / run.pages == seen - 1)
-			EMIT(thread, SN_REST, 0, address_of(owner, i % run.pages));
+			RECORD(thread, SN_REST, 0, address_of(owner, i % run.pages));
 	}
 	if (!run.rests)
 		return;
-	run.cpu_ns[thread] += (uint64_t)(TURN_SWEEPS - seen) * run.pages * PAGE_NS;
+	record_work(thread, (uint64_t)(TURN_SWEEPS - seen) * run.pages * PAGE_NS);
 	tell_of_pages(thread, owner, SN_REST_ENDS);
 }
 
 /* Returns the share of all accesses that missed for lack of room. */
 static double take_turns(uint32_t threads, bool one_array)
 {
-	struct error err;
-
 	for (uint32_t turn = 0; turn < TURNS * threads; turn++)
 		take_turn(turn % threads, one_array ? 0 : turn % threads);
-	EMIT(0, SN_END, 0, 0);
-	ASSERT(memory_finish(run.memory, &err));
-	return run.result.accesses.capacity /
+	return finish()->capacity /
 	       (TURNS * TURN_SWEEPS * threads * run.pages * SN_PAGE_LINES);
 }
 
-#define for_both(exact) for (int(exact) = 0; (exact) < 2; (exact)++)
-
-/* Only the first round, in which the others have not yet begun, can hit. */
 TEST(threads_that_together_outgrow_a_cache_miss_although_each_fits_in_its_turn)
 {
-	for_both(exact) {
-		start(exact, 4, CACHE_PAGES / 2, "first-touch");
+	for (enum form form = 0; form < FORMS; form++) {
+		start(form, 4, CACHE_PAGES / 2, "first-touch");
 		EXPECT_BETWEEN(1 - 1.5 / TURNS, 1, take_turns(4, false));
 	}
 }
 
 TEST(threads_that_fit_a_cache_together_only_hit)
 {
-	for_both(exact) {
-		start(exact, 4, CACHE_PAGES / 5, "first-touch");
+	for (enum form form = 0; form < FORMS; form++) {
+		start(form, 4, CACHE_PAGES / 5, "first-touch");
 		EXPECT_BETWEEN(0, 0.01, take_turns(4, false));
 	}
 }
 
 TEST(an_array_that_all_threads_read_takes_its_room_once)
 {
-	for_both(exact) {
-		start(exact, 4, 3 * CACHE_PAGES / 4, "first-touch");
+	for (enum form form = 0; form < FORMS; form++) {
+		start(form, 4, 3 * CACHE_PAGES / 4, "first-touch");
 		EXPECT_BETWEEN(0, 0.01, take_turns(4, true));
 	}
 }
@@ -147,21 +142,21 @@ TEST(an_array_that_all_threads_read_takes_its_room_once)
 /* Four at a time fit. Each reloads its array at most once a turn. */
 TEST(no_more_threads_crowd_a_cache_than_the_node_has_cores)
 {
-	for_both(exact) {
-		start(exact, 8, CACHE_PAGES / 6, "first-touch");
+	for (enum form form = 0; form < FORMS; form++) {
+		start(form, 8, CACHE_PAGES / 6, "first-touch");
 		EXPECT_BETWEEN(0.5 / TURN_SWEEPS, 1.0 / TURN_SWEEPS, take_turns(8, false));
 	}
 }
 
 TEST(a_page_that_missed_before_its_rest_misses_during_it)
 {
-	start(false, 1, 2 * CACHE_PAGES, "first-touch");
+	start(VISITS, 1, 2 * CACHE_PAGES, "first-touch");
 	run.rests = true;
 	EXPECT_NEAR(1, take_turns(1, false), 0.15);
-	ASSERT(run.result.warnings.count);
-	EXPECT_CONTAINS("too fast to follow", run.result.warnings.items[0]);
+	ASSERT(run.result->warnings.count);
+	EXPECT_CONTAINS("too fast to follow", run.result->warnings.items[0]);
 
-	start(false, 1, CACHE_PAGES / 2, "first-touch");
+	start(VISITS, 1, CACHE_PAGES / 2, "first-touch");
 	run.rests = true;
 	EXPECT_EQ(0, take_turns(1, false));
 }
@@ -169,7 +164,7 @@ TEST(a_page_that_missed_before_its_rest_misses_during_it)
 /* As in a quicksort: each array is used for long, rests briefly, and is never used again. */
 TEST(pages_that_are_not_used_after_their_rest_leave_the_cache)
 {
-	start(false, 1, 3 * CACHE_PAGES / 4, "first-touch");
+	start(VISITS, 1, 3 * CACHE_PAGES / 4, "first-touch");
 	for (uint32_t array = 0; array < 6; array++) {
 		tell_of_pages(0, array, SN_WATCH);
 		for (uint32_t i = 0; i < 64 * run.pages; i++)
@@ -177,19 +172,24 @@ TEST(pages_that_are_not_used_after_their_rest_leave_the_cache)
 		tell_of_pages(0, array, SN_REST);
 		tell_of_pages(0, array, SN_REST_ENDS);
 	}
-	EXPECT_EQ(0, run.result.accesses.capacity);
+	EXPECT_EQ(0, finish()->capacity);
+}
+
+static double remote_share(void)
+{
+	const struct result_accesses *accesses = &run.result->accesses;
+
+	return accesses->remote / (accesses->remote + accesses->local);
 }
 
 TEST(a_stride_that_defeats_interleaving_is_not_evened_out)
 {
-	const struct result_accesses *accesses = &run.result.accesses;
-
-	start(false, 1, 2 * CACHE_PAGES, "interleave");
+	start(VISITS, 1, 2 * CACHE_PAGES, "interleave");
 	take_turns(1, false);
-	EXPECT_NEAR(0.75, accesses->remote / (accesses->remote + accesses->local), 0.01);
+	EXPECT_NEAR(0.75, remote_share(), 0.01);
 
-	start(false, 1, 2 * CACHE_PAGES, "interleave");
+	start(VISITS, 1, 2 * CACHE_PAGES, "interleave");
 	run.stride = 4;
 	take_turns(1, false);
-	EXPECT_NEAR(0, accesses->remote / (accesses->remote + accesses->local), 0.02);
+	EXPECT_NEAR(0, remote_share(), 0.02);
 }

@@ -1,6 +1,5 @@
 /* Stretches on round_machine(): 80 ns local, 184.5 ns remote, 9 ns a line on a link. */
 #include "base/util.h"
-#include "daemon/replay/misses/sharing.h"
 #include "tests/harness/harness.h"
 #include "tests/netsim/machines.h"
 #include "tests/stall/player.h"
@@ -120,38 +119,32 @@ TEST(a_chase_suffers_from_streams_on_its_link_and_not_from_others)
 	EXPECT_NEAR(48 * 9, run.result.remote_analytic_ns, 43);
 }
 
-/* The thread writes a line of node 0 so often in each ns of its first 10 ms. */
-static void add_fighter(struct sharing *sharing, uint32_t thread, uint32_t node, float writes)
+/*
+ * For 10 ms the thread takes a line of node 0 from a peer 10,000 times. The host's time holds no
+ * miss for that, so each also costs the local latency.
+ */
+static void add_fighter(struct demand *demand, uint32_t thread, uint16_t node, uint16_t peer)
 {
-	struct thread_sharing *fighter;
+	const struct flow transfers = { { TRANSACTION_FORWARD, 0, peer, 0 }, 10000 };
 
-	ASSERT(!array_grow(&sharing->lines, 1) && !array_grow(&sharing->threads, thread + 1));
-	fighter = &sharing->threads.items[thread];
-	ASSERT(!array_grow(&fighter->periods, 1) && !array_grow(&fighter->uses, 1));
-	fighter->periods.items[0] =
-		(struct sharing_period){ .end_cpu_ns = 10 * MS, .use_count = 1, .node = node };
-	fighter->uses.items[0] = (struct line_use){ .turns = writes, .writes = writes };
+	ASSERT_EQ(0, add_segment(demand, thread,
+				 (struct core_load){ node, 10 * MS, 0, 1, &transfers, 1 }));
+	demand->threads.items[thread].segments.items[0].contended_ns = 10000 * 80;
 }
 
-/* Threads 0 and 1 fight from nodes 1 and 2, and half of their writes miss: 10,000 each. */
-static void add_duel(struct demand *demand, struct sharing *sharing)
+static void add_duel(struct demand *demand)
 {
-	demand->sharing = sharing;
-	for (uint32_t thread = 0; thread < 2; thread++) {
-		add_work(demand, thread, (struct work){ thread + 1, thread + 1, 1e6, 1, 1, 0 },
-			 10 * MS);
-		add_fighter(sharing, thread, thread + 1, 0.002F);
-	}
+	add_fighter(demand, 0, 1, 2);
+	add_fighter(demand, 1, 2, 1);
 }
 
 /* A transfer is two requests of 48.5 ns, the directory, the owner's cache and a line of 56 ns. */
 TEST(contended_lines_load_the_links_and_count_in_the_latency)
 {
-	struct sharing sharing = { 0 };
 	struct demand demand = { 0 };
 	struct play run;
 
-	add_duel(&demand, &sharing);
+	add_duel(&demand);
 	run = played(round_machine("full", 4), &demand, (struct play){ 0 });
 	EXPECT_NEAR(10 * MS + 10000 * 193, run.finish_ns[0], 0.01 * MS);
 	EXPECT_NEAR(193, run.result.remote_measured_ns, 1);
@@ -162,11 +155,10 @@ TEST(contended_lines_load_the_links_and_count_in_the_latency)
 
 TEST(contended_lines_wait_behind_streams_on_their_links)
 {
-	struct sharing sharing = { 0 };
 	struct demand demand = { 0 };
 	struct play run;
 
-	add_duel(&demand, &sharing);
+	add_duel(&demand);
 	for (uint32_t thread = 2; thread < 5; thread++)
 		add_work(&demand, thread, (struct work){ 1, 2, 5, 1, 1, 0 }, 10 * MS);
 	run = played(round_machine("full", 4), &demand, (struct play){ 0 });
@@ -179,16 +171,16 @@ TEST(contended_lines_wait_behind_streams_on_their_links)
 
 TEST(streams_that_a_contended_line_holds_back_do_not_fill_their_link)
 {
-	struct sharing sharing = { 0 };
-	struct demand demand = { .sharing = &sharing };
+	struct demand demand = { 0 };
 	struct play run;
 
-	/* Alone, the four on node 1 would ask 150% of their link, and wait 64 times 9 ns. */
+	/* Alone, the four on node 1 would ask 150% of their link, and wait 64 times 9 ns. They
+	 * spend nine tenths of their time waiting for the line. */
 	for (uint32_t thread = 0; thread < 8; thread++) {
 		uint32_t node = 1 + thread / 4;
 
 		add_work(&demand, thread, (struct work){ node, 0, 24, 1, 1, 0 }, 10 * MS);
-		add_fighter(&sharing, thread, node, 0.01F);
+		demand.threads.items[thread].segments.items[0].contended_ns = 90 * MS;
 	}
 	run = played(round_machine("full", 4), &demand, (struct play){ 0 });
 	EXPECT(resource(&run.result, RESOURCE_LINK, 0, 1).utilisation < 0.3);
