@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 
 #include "agent/capture/faults/pages.h"
+#include "agent/code/lock_code.h"
 #include "agent/space/mappings.h"
 #include "agent/start.h"
 #include "agent/syscall/call.h"
@@ -23,6 +24,7 @@ struct library {
 	const char *names;
 	const uint16_t *versions;
 	const uint32_t *hash; /* GNU's table */
+	uint64_t unwind_table; /* 0 if it has none */
 	int protection; /* of the symbols */
 };
 
@@ -94,6 +96,8 @@ static bool read_library(struct library *library, uint64_t base)
 			library->bias = base - segments[i].p_vaddr;
 		if (segments[i].p_type == PT_DYNAMIC)
 			read_dynamic(library, library->bias + segments[i].p_vaddr);
+		if (segments[i].p_type == PT_GNU_EH_FRAME)
+			library->unwind_table = library->bias + segments[i].p_vaddr;
 	}
 	for (int i = 0; i < copy.e_phnum; i++)
 		if (segments[i].p_type == PT_LOAD &&
@@ -159,6 +163,8 @@ static void apply(const struct library *library, const struct hook *hook)
 			*real = library->bias + library->symbols[index].st_value;
 	if (!index)
 		return;
+	if (hook->locks)
+		lock_code_add(*real, library->symbols[index].st_size, library->unwind_table);
 	for (index = 0; (index = next_function(library, hook->name, index));)
 		if (library->bias + library->symbols[index].st_value == *real)
 			redirect(library, &library->symbols[index], (uint64_t)hook->wrapper);
@@ -193,6 +199,7 @@ CALL_HANDLER(on_close, SYS_close);
 
 void hooks_unmapped(uint64_t start, uint64_t end)
 {
+	lock_code_unmapped(start, end);
 	for (const struct hook *hook = __start_hooks; hook < __stop_hooks; hook++) {
 		uint64_t *real = hook->real;
 

@@ -17,17 +17,19 @@ struct hook {
 	const char *name;
 	void (*wrapper)(void);
 	void *real; /* the address of the pointer to the real function */
+	bool locks; /* the function takes a lock or lets one go */
 };
 
 /*
  * HOOK(int, pthread_mutex_lock, (void *mutex)) { ... real_pthread_mutex_lock(mutex) ... }
  */
-#define HOOK(type, function, parameters)                                                   \
+#define HOOK(type, function, parameters) HOOK_OF_KIND(type, function, parameters, false)
+#define HOOK_OF_KIND(type, function, parameters, locks)                                    \
 	static type(*real_##function) parameters; /* NOLINT(bugprone-macro-parentheses) */ \
 	static type wrap_##function parameters;                                            \
 	TABLE_ENTRY(hooks, const struct hook,                                              \
 		    hook_of_##function) = { #function, (void (*)(void))wrap_##function,    \
-					    &real_##function };                            \
+					    &real_##function, locks };                     \
 	static type wrap_##function parameters
 
 #pragma GCC visibility push(hidden)

@@ -155,20 +155,20 @@ static inline void unlock_end(void)
  * Wrap a function of up to four integers or pointers, a to d. `lock` names the lock in terms of
  * those, and `acquired` judges `result`.
  */
-#define HOOK_LOCK(function, lock, flags, acquired)                \
-	HOOK(int, function, (void *a, void *b, void *c, void *d)) \
-	{                                                         \
-		bool seen = lock_begin(lock);                     \
-		int result = real_##function(a, b, c, d);         \
-		lock_end(seen, lock, flags, acquired);            \
-		return result;                                    \
+#define HOOK_LOCK(function, lock, flags, acquired)                              \
+	HOOK_OF_KIND(int, function, (void *a, void *b, void *c, void *d), true) \
+	{                                                                       \
+		bool seen = lock_begin(lock);                                   \
+		int result = real_##function(a, b, c, d);                       \
+		lock_end(seen, lock, flags, acquired);                          \
+		return result;                                                  \
 	}
 
-#define HOOK_UNLOCK(function, lock)                               \
-	HOOK(int, function, (void *a, void *b, void *c, void *d)) \
-	{                                                         \
-		unlock_begin(lock);                               \
-		int result = real_##function(a, b, c, d);         \
-		unlock_end();                                     \
-		return result;                                    \
+#define HOOK_UNLOCK(function, lock)                                             \
+	HOOK_OF_KIND(int, function, (void *a, void *b, void *c, void *d), true) \
+	{                                                                       \
+		unlock_begin(lock);                                             \
+		int result = real_##function(a, b, c, d);                       \
+		unlock_end();                                                   \
+		return result;                                                  \
 	}

@@ -149,7 +149,8 @@ void groups_plan(struct groups *groups, const struct path *path)
 		if (path->steps[i].self_check_bytes)
 			block = (uint16_t)i;
 		for (unsigned int n = 0; n < instruction->operand_count; n++)
-			if (is_checked(instruction, &instruction->operands[n]))
+			if ((instruction->atomic || !path->source->only_atomics) &&
+			    is_checked(instruction, &instruction->operands[n]))
 				add_access(groups, path, i, &instruction->operands[n], since,
 					   block);
 		pass_step(groups, path, i, since);

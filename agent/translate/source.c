@@ -1,5 +1,6 @@
 #include "agent/translate/source.h"
 
+#include "agent/code/lock_code.h"
 #include "agent/space/mappings.h"
 #include "agent/sync/sync.h"
 #include "agent/translate/fs.h"
@@ -16,9 +17,12 @@ bool source_find(uint64_t rip, struct source *source)
 	if (mapping)
 		*source = (struct source){ mapping->start, mapping->end, !mapping->from_file,
 					   c_library_code() - mapping->start <
-						   mapping->end - mapping->start };
+						   mapping->end - mapping->start,
+					   lock_code_holds(rip) };
 	else if (is_agent_address(rip))
-		*source = (struct source){ .start = SN_AGENT_BASE, .end = SN_EXCHANGE_BASE };
+		*source = (struct source){ .start = SN_AGENT_BASE,
+					   .end = SN_EXCHANGE_BASE,
+					   .only_atomics = true };
 	else
 		*source = (struct source){ .end = UINT64_MAX, .may_change = true };
 	executable = !mapping || mapping->protection & PROT_EXEC;

@@ -7,6 +7,7 @@ struct source {
 	uint64_t start, end; /* of its mapping; all of that is dropped when any of it changes */
 	bool may_change; /* without a system call, so a translation must check itself */
 	bool is_c_library;
+	bool only_atomics; /* count as accesses: it is a wrapper, or the code of a lock */
 };
 
 /* Take it before watch_lock, or alone. */

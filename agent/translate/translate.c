@@ -410,7 +410,9 @@ struct block *translate(struct code_cache *cache, uint64_t rip, const struct sou
 	builder.block = block;
 	builder.unused = BORROWABLE;
 	memset(builder.targets, 0, sizeof(builder.targets));
-	*block = (struct block){ .rip = rip, .start = cache->code };
+	*block = (struct block){ .rip = rip,
+				 .start = cache->code,
+				 .only_atomics = source->only_atomics };
 	decode_block(&builder);
 	block->tells_caller = source->is_c_library && block->site_count;
 	block->words += block->tells_caller;

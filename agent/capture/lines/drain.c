@@ -33,8 +33,7 @@ static struct accesses accesses_of(const struct hit *hit, const struct group *gr
 				  .stack_top = group->tells_caller ? hit->stack_top : 0,
 				  .loads = member->loads,
 				  .writes = member->writes,
-				  .atomic = group->kind == GROUP_ATOMIC,
-				  .by_library = group->tells_caller };
+				  .atomic = group->kind == GROUP_ATOMIC };
 }
 
 static void add_lanes(struct thread *thread, struct accesses lane, const void *indices,
@@ -193,8 +192,7 @@ static void add_site(struct thread *thread, struct block_drain *drain, const uin
 				     .stack_top = log_stack_top(entry),
 				     .loads = site->loads,
 				     .writes = site->write,
-				     .atomic = site->atomic,
-				     .by_library = log_block(entry)->tells_caller };
+				     .atomic = site->atomic };
 
 	if (site->lanes) {
 		add_lanes(thread, accesses, lane_indices(site, next), site->index_bytes,
@@ -240,7 +238,8 @@ uint32_t drain_blocks(struct thread *thread, uint64_t ran_ns)
 
 		for (const struct site *site = block->sites;
 		     site < block->sites + block->site_count; site++)
-			add_site(thread, &drain, entry, site);
+			if (site->atomic || !block->only_atomics)
+				add_site(thread, &drain, entry, site);
 		fold_advance(&thread->lines.fold, 1);
 	}
 	fold_end(thread);

@@ -133,7 +133,6 @@ static struct open_run *open_run(struct thread *thread, const struct accesses *a
 	run = &room->runs[fold->runs++];
 	*run = (struct open_run){ .key = key,
 				  .first_ns = ns_in_span(fold, 0),
-				  .by_library = accesses->by_library,
 				  .word = (uint16_t)fold->words,
 				  .drain = fold->drain };
 	room->words[fold->words] = word;
@@ -217,28 +216,6 @@ static inline void take(struct thread *thread, const struct accesses *accesses, 
 		room->words[run->word + 2] |= bytes_used(word & -SN_LINE_BYTES, accesses);
 }
 
-/*
- * The C library reads a lock's kind a few instructions before it takes the lock. Both count as one
- * request for the line, as in a protocol that recognises migrating data. Returns whether this is
- * such a read.
- */
-static bool claim_lock(struct thread *thread, const struct accesses *accesses, uint64_t line)
-{
-	struct open_run *written = find_run(thread, line | SN_RUN_WRITE), *read;
-	uint64_t *words = thread->fold_room.words;
-
-	if (written)
-		return !accesses->writes && written->by_library &&
-		       words[written->word] & SN_RUN_ATOMIC;
-	read = accesses->atomic ? find_run(thread, line) : NULL;
-	if (read && read->by_library) {
-		words[read->word] |= SN_RUN_WRITE | SN_RUN_ATOMIC;
-		read->key |= SN_RUN_WRITE;
-		*slot_of(thread, line | SN_RUN_WRITE) = (uint16_t)(read - thread->fold_room.runs);
-	}
-	return false;
-}
-
 static inline void add_line(struct thread *thread, const struct accesses *accesses, uint64_t line,
 			    uint64_t bytes)
 {
@@ -251,8 +228,6 @@ static inline void add_line(struct thread *thread, const struct accesses *access
 	if (byte & SN_TABLE_HOT && sample_is_hot(line))
 		line |= SN_RUN_HOT;
 	else if (!sn_line_is_sampled(line, salt, thread->lines.fold.level))
-		return;
-	if (accesses->by_library && claim_lock(thread, accesses, line))
 		return;
 	/* Without a lock the load and the store are two requests. */
 	if (!accesses->writes || (accesses->loads && !accesses->atomic))

@@ -16,7 +16,7 @@ struct accesses {
 	uint32_t repeats, repeat_units; /* of all of them, over so much of the drain */
 	uint64_t code,
 		stack_top; /* the second is 0 outside the C library, or a system call's buffer */
-	bool loads, writes, atomic, by_library;
+	bool loads, writes, atomic;
 	uint8_t parallelism; /* 0: what full logs have shown for the instruction */
 };
 

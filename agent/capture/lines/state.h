@@ -17,7 +17,6 @@ struct open_run {
 	uint32_t turns, earlier_turns; /* the second before its present turn */
 	uint16_t word;
 	uint16_t drain; /* of its present turn */
-	bool by_library;
 };
 
 struct fold {
