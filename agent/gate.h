@@ -85,6 +85,7 @@ struct gate {
 
 	/* For traces. */
 	uint64_t saved_r11, saved_flags;
+	uint64_t parked_r14, parked_r15;
 	/* The log's ends, in bytes from GATE_HITS_END. The hit that fills it may have a vector. */
 	int64_t first_hit, hit_cursor;
 	uint64_t fired; /* hits and repeats since the last drain: the log's clock */

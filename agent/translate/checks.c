@@ -1,4 +1,4 @@
-/* The checks of a trace, the code that logs a hit, and the registers that they borrow. */
+/* The checks of a trace, and the code that logs a hit. */
 #include "agent/translate/writer.h"
 
 #define TABLE_MASK (SN_TABLE_LINES - 1)
@@ -7,69 +7,6 @@
 /* Behind the table few groups fire, and 8 KiB of filter leave the first-level cache to the program.
  */
 #define SAMPLED_FILTER_BITS 9
-
-void scratch_save_spare(struct writer *writer)
-{
-	if (!writer->spare_saved)
-		emit_save(writer->code, writer->spare, GATE(borrowed[0]));
-	writer->spare_saved = true;
-}
-
-static int borrow(struct writer *writer, int slot, int reg)
-{
-	if (slot)
-		emit_save(writer->code, reg, GATE(borrowed[1]));
-	else
-		scratch_save_spare(writer);
-	writer->state.borrowed[slot] = (int8_t)reg;
-	writer_note(writer);
-	return reg;
-}
-
-/* The spare register is saved once, so that nothing waits for its way through memory. */
-int scratch_take(struct writer *writer, struct live live, uint16_t choices)
-{
-	choices &= (uint16_t) ~(1U << RSP);
-	if (choices & ~live.registers)
-		return __builtin_ctz(choices & ~live.registers);
-	if (writer->spare != NO_REGISTER && choices & 1U << writer->spare)
-		return borrow(writer, 0, writer->spare);
-	return borrow(writer, 1, 31 - __builtin_clz(choices));
-}
-
-void scratch_give_back(struct writer *writer)
-{
-	for (int slot = 0; slot < 2; slot++) {
-		if (writer->state.borrowed[slot] == NO_REGISTER)
-			continue;
-		emit_load(writer->code, writer->state.borrowed[slot],
-			  GATE(borrowed[0]) + 8 * (uint32_t)slot);
-		writer->state.borrowed[slot] = NO_REGISTER;
-		writer_note(writer);
-	}
-}
-
-void flags_keep(struct writer *writer, struct live live)
-{
-	if (!live.flags)
-		return;
-	emit_save(writer->code, RAX, GATE(saved_rax));
-	writer_note_bits(writer, RECOVER_RAX, 0);
-	EMIT_CODE(writer->code, 0x9f, 0x0f, 0x90, 0xc0); /* lahf; seto %al */
-	emit_save(writer->code, RAX, GATE(saved_flags));
-	emit_load(writer->code, RAX, GATE(saved_rax));
-	writer_note_bits(writer, RECOVER_FLAGS, 0);
-}
-
-void flags_give_back(struct writer *writer)
-{
-	if (!(writer->state.bits & RECOVER_FLAGS))
-		return;
-	emit_load(writer->code, RAX, GATE(saved_flags));
-	EMIT_CODE(writer->code, 0x04, 0x7f, 0x9e); /* add $127, %al overflows from 1; sahf */
-	emit_load(writer->code, RAX, GATE(saved_rax));
-	writer_note_bits(writer, 0, RECOVER_RAX | RECOVER_FLAGS);
-}
 
 /* Instructions of 64 and 32 bits between a register and the thread's block. */
 static void emit_wide_gs(uint8_t **code, uint8_t opcode, int reg, int base, uint32_t field)
@@ -259,7 +196,7 @@ void check_emit(struct writer *writer, unsigned int plan, unsigned int position,
 	struct check check = { .group = group,
 			       .address = writer->groups.plans[plan].address,
 			       .step = position,
-			       .dead = (uint16_t)~live.registers };
+			       .dead = registers_free(writer, live) };
 	uint16_t taken;
 
 	if (span_bytes < 0)

@@ -14,6 +14,8 @@ enum {
 	RDI,
 	R11 = 11,
 	R12,
+	R14 = 14,
+	R15,
 	NO_REGISTER = -1
 };
 
@@ -152,6 +154,15 @@ static inline void emit_jump(uint8_t **code, const void *target)
 	emit_relative(code, target);
 }
 
+/* The fewest instructions that do nothing. */
+static inline void emit_padding(uint8_t **code, size_t bytes)
+{
+	for (; bytes >= 8; bytes -= 8)
+		EMIT_CODE(code, 0x0f, 0x1f, 0x84, 0, 0, 0, 0, 0);
+	for (; bytes; bytes--)
+		EMIT_CODE(code, bytes > 1 ? 0x66 : 0x90);
+}
+
 /* jmp *slot(%rip) */
 static inline void emit_jump_through(uint8_t **code, const void *slot)
 {
@@ -159,6 +170,7 @@ static inline void emit_jump_through(uint8_t **code, const void *slot)
 	emit_relative(code, slot);
 }
 
+#define CONDITION_BELOW 2
 #define CONDITION_NOT_EQUAL 5
 #define CONDITION_SIGN 8
 #define CONDITION_ALWAYS 16

@@ -93,7 +93,7 @@ static void pass_step(struct groups *groups, const struct path *path, unsigned i
 {
 	const struct instruction *instruction = path->steps[index].instruction;
 	bool closes = step_ends_block(&path->steps[index]) &&
-		      !(path->unrolled && index + 1 < path->count);
+		      !(path->copies > 1 && index + 1 < path->count);
 	uint32_t set = instruction->writes & ALL_REGISTERS;
 	int32_t *steps = groups->steps[index + 1];
 

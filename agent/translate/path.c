@@ -135,10 +135,13 @@ static int32_t step_of_register(const struct path *path, int reg, bool *constant
 	return sum;
 }
 
-/* So many copies of a loop without other exits share the checks of its streams. */
+/*
+ * So many copies of a loop without other exits share the checks of its streams. The host's
+ * prefetcher follows a longer stride by its instruction, and would lose it among the copies.
+ */
 static unsigned int copies_for(const struct path *path)
 {
-	uint32_t widest = 1;
+	uint32_t widest = 0;
 
 	for (unsigned int i = 0; i < path->count; i++) {
 		const struct instruction *instruction = path->steps[i].instruction;
@@ -154,11 +157,14 @@ static unsigned int copies_for(const struct path *path)
 		stride = step_of_register(path, address.base, &constant) +
 			 step_of_register(path, address.index, &constant) * address.scale;
 		stride = stride < 0 ? -stride : stride;
-		if (constant && (uint32_t)stride <= SN_LINE_BYTES)
-			widest = max(widest, (uint32_t)stride);
+		if (constant && (uint32_t)stride > SN_LINE_BYTES)
+			return 1;
+		if (constant)
+			widest = max(widest, (uint32_t)stride ?: 1);
 	}
-	return min(min((unsigned int)UNROLLED_BYTES / widest, MOST_COPIES),
-		   MAX_PATH_STEPS / path->count);
+	return widest ? min(min((unsigned int)UNROLLED_BYTES / widest, MOST_COPIES),
+			    MAX_PATH_STEPS / path->count)
+		      : 1;
 }
 
 static void unroll(struct path *path)
@@ -173,7 +179,7 @@ static void unroll(struct path *path)
 		path->steps[i].exit_condition ^= 1;
 	}
 	path->steps[path->count] = end;
-	path->unrolled = copies > 1;
+	path->copies = copies;
 }
 
 static struct live live_at_exit(const struct path *path, const struct path_step *step)
@@ -182,7 +188,7 @@ static struct live live_at_exit(const struct path *path, const struct path_step 
 
 	if (path->loops && step + 1 == end)
 		return (struct live){ 0 };
-	if (path->unrolled)
+	if (path->copies > 1)
 		return end->before;
 	if (step->exit)
 		return look_ahead(path->source, step->exit);
@@ -240,17 +246,18 @@ static void plan_self_checks(struct path *path)
 	}
 }
 
-void path_choose(struct path *path, uint64_t rip, const struct source *source)
+void path_choose(struct path *path, uint64_t rip, const struct source *source, bool may_unroll)
 {
 	path->source = source;
 	path->count = 0;
-	path->loops = path->unrolled = false;
+	path->loops = false;
+	path->copies = 1;
 	follow(path, rip);
 	if (!path->count)
 		return;
 	if (source->may_change)
 		plan_self_checks(path);
-	else if (path->loops)
+	else if (path->loops && may_unroll)
 		unroll(path);
 	find_live(path);
 }

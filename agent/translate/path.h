@@ -28,13 +28,13 @@ struct path {
 	/* One more stands for the end: its rip is where the last step falls through to. */
 	struct path_step steps[MAX_PATH_STEPS + 1];
 	bool loops; /* the last step's exit is the first step */
-	bool unrolled; /* then every other exit ends that loop */
+	unsigned int copies; /* of that loop; if there are several, every other exit ends it */
 	uint16_t unmentioned; /* registers that no step uses */
 	struct instruction instructions[MAX_PATH_INSTRUCTIONS];
 	uint8_t bytes[MAX_PATH_INSTRUCTIONS * 15 + 1];
 };
 
-void path_choose(struct path *path, uint64_t rip, const struct source *source);
+void path_choose(struct path *path, uint64_t rip, const struct source *source, bool may_unroll);
 
 static inline bool step_branches(const struct path_step *step)
 {

@@ -37,7 +37,8 @@ static void emit_exit(struct writer *writer, unsigned int condition, uint64_t ta
 	*exit = (struct trace_exit){ .target = target,
 				     .from = writer->trace,
 				     .displacement = emit_linkable(writer->code, condition),
-				     .kind = kind };
+				     .kind = kind,
+				     .parked = writer_is_parked(writer) };
 	writer_aside(writer, ASIDE_EXIT, exit->displacement)->exit = exit;
 }
 
@@ -53,6 +54,7 @@ static void emit_exit_stub(struct writer *writer, struct trace_exit *exit)
 	exit->stub = *writer->code;
 	scratch_give_back(writer);
 	flags_give_back(writer);
+	registers_unpark(writer);
 	writer_note_bits(writer, RECOVER_LATER, 0);
 	emit_gate_constant(writer->code, GATE(trace_exit),
 			   (uint32_t)((uint8_t *)exit - writer->area->data_start));
@@ -225,13 +227,37 @@ static void emit_self_check(struct writer *writer, const struct path_step *step)
 
 static void emit_fuel_check(struct writer *writer)
 {
+	uint8_t **code = writer->code;
+
 	if (writer->trace->kind == TRACE_CHECKED)
 		return;
 	flags_keep(writer, writer->path.steps[0].before);
-	EMIT_CODE(writer->code, PREFIX_GS);
-	emit_memory(writer->code, 0xff, 1, in_gate(NO_REGISTER, GATE(fuel))); /* decq */
-	emit_exit(writer, CONDITION_SIGN, writer->trace->rip, TRACE_EXIT_FUEL);
+	if (writer_is_parked(writer)) {
+		EMIT_CODE(code, 0x49, 0x83, 0xee); /* sub $copies, %r14 */
+	} else {
+		EMIT_CODE(code, PREFIX_GS);
+		emit_memory(code, 0x83, 5, in_gate(NO_REGISTER, GATE(fuel)));
+	}
+	EMIT_CODE(code, (uint8_t)writer->path.copies);
+	emit_exit(writer, CONDITION_BELOW, writer->trace->rip, TRACE_EXIT_FUEL);
 	flags_give_back(writer);
+}
+
+/* An unrolled loop has paid for all its copies. */
+static void emit_refund(struct writer *writer, unsigned int index)
+{
+	const struct path *path = &writer->path;
+	int32_t left = (int32_t)((path->count - index - 1) * path->copies / path->count);
+	int fuel = R14;
+
+	if (!writer_is_parked(writer)) {
+		fuel = scratch_take(writer, path->steps[index].at_exit, ALL_REGISTERS);
+		emit_load(writer->code, fuel, GATE(fuel));
+	}
+	emit_memory(writer->code, OPCODE_LEA, fuel, at(fuel, left));
+	if (!writer_is_parked(writer))
+		emit_save(writer->code, fuel, GATE(fuel));
+	scratch_give_back(writer);
 }
 
 static void emit_branch_of(struct writer *writer, unsigned int index, const uint8_t *head)
@@ -253,7 +279,7 @@ static void emit_branch_of(struct writer *writer, unsigned int index, const uint
 	}
 	if (path->loops && index + 1 == path->count)
 		aim(emit_branch(code, condition), head);
-	else if (path->unrolled)
+	else if (path->copies > 1)
 		writer_aside(writer, ASIDE_LOOP_EXIT, emit_branch(code, condition))->step = index;
 	else
 		emit_exit(writer, condition, step->exit, TRACE_EXIT_BRANCH);
@@ -266,8 +292,9 @@ static void emit_loop_exit(struct writer *writer, unsigned int index)
 	const struct path_step *step = &writer->path.steps[index];
 
 	note_rip(writer, step->exit);
-	for (unsigned int i = 0;
-	     writer->trace->kind != TRACE_COUNTED_BARE && i < writer->groups.count; i++)
+	if (writer->trace->kind != TRACE_CHECKED)
+		emit_refund(writer, index);
+	for (unsigned int i = 0; i < writer->groups.count; i++)
 		if (writer->groups.plans[i].position > index)
 			check_emit(writer, i, index + 1, index + 1, step->at_exit);
 	emit_exit(writer, CONDITION_ALWAYS, step->exit, TRACE_EXIT_BRANCH);
@@ -284,6 +311,13 @@ static void emit_checks(struct writer *writer, unsigned int position)
 					   writer->path.steps[position].before);
 }
 
+/* A call returns that way too. */
+static bool leaves_indirectly(const struct instruction *instruction)
+{
+	return instruction->flow == FLOW_CALL ||
+	       (instruction->flow != FLOW_ON && !instruction->target);
+}
+
 /* Returns whether the next step can follow. */
 static bool emit_step(struct writer *writer, unsigned int index, const uint8_t *head)
 {
@@ -293,6 +327,8 @@ static bool emit_step(struct writer *writer, unsigned int index, const uint8_t *
 	if (step->self_check_bytes)
 		emit_self_check(writer, step);
 	emit_checks(writer, index);
+	if (leaves_indirectly(instruction))
+		registers_unpark(writer);
 	if (instruction->flow == FLOW_ON) {
 		emit_copy(writer, step);
 	} else if (instruction->flow == FLOW_CALL) {
@@ -305,11 +341,11 @@ static bool emit_step(struct writer *writer, unsigned int index, const uint8_t *
 		emit_look_up(writer->code, writer->area, writer->trace->kind);
 	} else if (step->exit) {
 		if (writer->path.loops && index + 1 == writer->path.count &&
-		    writer->spare != NO_REGISTER)
+		    writer->spare != NO_REGISTER && !writer_is_parked(writer))
 			scratch_save_spare(writer);
 		emit_branch_of(writer, index, head);
 	}
-	writer->state.bits = 0;
+	writer->state.bits &= RECOVER_PARKED;
 	writer->state.rsp_change = 0;
 	note_rip(writer, step[1].rip);
 	return !step_ends_block(step) || step_branches(step) || instruction->flow == FLOW_CALL;
@@ -341,6 +377,51 @@ static void emit_asides(struct writer *writer)
 	}
 }
 
+/* Parking pays if the trace can be left, or can loop, before it has to be undone. */
+static bool wants_parking(const struct writer *writer)
+{
+	const struct path *path = &writer->path;
+	bool may_leave = false;
+
+	if (writer_parkable(writer) & ~path->unmentioned)
+		return false;
+	for (const struct path_step *step = path->steps; step < path->steps + path->count; step++) {
+		if (leaves_indirectly(step->instruction))
+			return may_leave && !path->loops;
+		may_leave |= step_ends_block(step);
+	}
+	return true;
+}
+
+static void emit_entries(struct writer *writer)
+{
+	struct trace *trace = writer->trace;
+	uint8_t **code = writer->code, *skip;
+
+	if (wants_parking(writer)) {
+		trace->entry = *code;
+		registers_park(writer);
+		trace->parked_entry = *code;
+		return;
+	}
+	EMIT_CODE(code, 0xeb, 0);
+	trace->parked_entry = skip = *code;
+	writer_note_bits(writer, RECOVER_PARKED, 0);
+	registers_unpark(writer);
+	skip[-1] = (uint8_t)(*code - skip);
+	trace->entry = *code;
+	if (writer->path.loops && writer->spare != NO_REGISTER)
+		scratch_save_spare(writer);
+}
+
+/* How fast a short loop runs depends on where it lies in the blocks that the host fetches. */
+static void align_head(struct writer *writer)
+{
+	uint64_t wanted = writer->trace->kind == TRACE_COUNTED_BARE ? writer->trace->rip : 0;
+
+	emit_padding(writer->code, (wanted - (uint64_t)*writer->code) % SN_LINE_BYTES);
+}
+
 static void emit_trace(struct writer *writer)
 {
 	const struct path *path = &writer->path;
@@ -350,9 +431,9 @@ static void emit_trace(struct writer *writer)
 
 	trace->mismatch = emit_arrival(writer, trace->rip, path->steps[0].before);
 	aim(trace->mismatch, writer->area->miss);
-	trace->entry = *writer->code;
-	if (path->loops && writer->spare != NO_REGISTER)
-		scratch_save_spare(writer);
+	emit_entries(writer);
+	if (path->loops)
+		align_head(writer);
 	head = *writer->code;
 	emit_fuel_check(writer);
 	for (unsigned int i = 0; i < path->count; i++)
@@ -372,7 +453,7 @@ struct trace *trace_translate(struct trace_area *area, uint64_t rip, enum trace_
 
 	area->data += sizeof(*trace);
 	*trace = (struct trace){ .rip = rip, .start = area->code, .kind = kind };
-	path_choose(&writer.path, rip, source);
+	path_choose(&writer.path, rip, source, kind != TRACE_COUNTED_BARE);
 	if (!writer.path.count)
 		return trace;
 	groups_plan(&writer.groups, &writer.path);

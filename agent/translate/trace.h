@@ -8,19 +8,22 @@
  * lines that the group may span does the trace append a `struct hit` to the thread's log. A filter
  * keeps a group's repeats of one address out of the log, and counts them in their first hit.
  *
+ * Traces that do not use r15 keep it parked in the gate, and have it for their checks. The counted
+ * kinds also park r14, which then holds the fuel. Direct jumps carry that state from trace to
+ * trace, so a loop of several pays for it once.
+ *
  * A signal may come at any byte. Recovery points say how to get the program's state from there.
  */
 #pragma once
 
 #include "agent/gate.h"
 
-/* Traces of one kind lead only to one another. All kinds have the same shape. */
+/* Traces of one kind lead only to one another. All kinds begin and end at the same instructions. */
 enum trace_kind {
 	TRACE_CHECKED,
-	/* These two burn a unit of gate.fuel at each entry, so that their speeds can be compared.
-	 */
+	/* These two burn a unit of gate.fuel at each entry and each turn of a loop. */
 	TRACE_COUNTED,
-	TRACE_COUNTED_BARE, /* without checks */
+	TRACE_COUNTED_BARE, /* as near to the program's code as can be: no checks, no unrolling */
 };
 
 enum group_kind {
@@ -61,6 +64,7 @@ enum recovery_bits {
 	RECOVER_AT_R11 = 16, /* the program has jumped to where r11 points */
 	RECOVER_STRING = 32, /* the log's last hit counts repeats that are still in rcx */
 	RECOVER_HELPER = 64, /* gate.saved_base holds the register `helper` */
+	RECOVER_PARKED = 128,
 };
 
 /* Holds from `code_offset` up to the next one's. */
@@ -86,12 +90,13 @@ struct trace_exit {
 	struct trace_exit *next_incoming;
 	enum exit_kind kind;
 	bool linked;
+	bool parked;
 };
 
 struct trace {
 	uint64_t rip;
 	uint8_t *start; /* for indirect jumps, which have yet to find out that they are right */
-	uint8_t *entry;
+	uint8_t *entry, *parked_entry;
 	uint8_t *mismatch; /* the displacement of the jump that they take otherwise */
 	struct trace *next; /* in its hash chain */
 	struct trace *collider; /* to which that jump leads, or NULL */

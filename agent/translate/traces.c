@@ -156,7 +156,7 @@ void traces_link(struct trace_exit *exit, struct trace *trace)
 		exit->linked = true;
 		exit->next_incoming = trace->incoming;
 		trace->incoming = exit;
-		aim(exit->displacement, trace->entry);
+		aim(exit->displacement, exit->parked ? trace->parked_entry : trace->entry);
 	}
 	unlock(&cache_lock);
 }
@@ -217,7 +217,7 @@ bool traces_hold(uint64_t address)
 	return area.code_start && address - (uint64_t)area.code_start < CODE_BYTES;
 }
 
-static struct recovery_point point_at(const uint8_t *address, uint64_t *rip)
+static struct recovery_point point_at(const uint8_t *address, uint64_t *rip, bool *counted)
 {
 	const struct recovery_point *point;
 	const struct trace *trace;
@@ -229,6 +229,7 @@ static struct recovery_point point_at(const uint8_t *address, uint64_t *rip)
 	point = trace->points + trace->point_count - 1;
 	while (trace->start + point->code_offset > address)
 		point--;
+	*counted = trace->kind != TRACE_CHECKED;
 	*rip = trace->rip + (uint64_t)(int64_t)point->rip_offset;
 	return *point;
 }
@@ -238,7 +239,8 @@ bool traces_recover(struct thread *thread, ucontext_t *context)
 	greg_t *registers = context->uc_mcontext.gregs;
 	struct gate *gate = &thread->gate;
 	uint64_t rip = 0;
-	struct recovery_point point = point_at((const uint8_t *)registers[REG_RIP], &rip);
+	bool counted = false;
+	struct recovery_point point = point_at((const uint8_t *)registers[REG_RIP], &rip, &counted);
 
 	if (point.bits & RECOVER_LATER)
 		return false;
@@ -249,6 +251,10 @@ bool traces_recover(struct thread *thread, ucontext_t *context)
 	for (int i = 0; i < 2; i++)
 		if (point.borrowed[i] != NO_REGISTER)
 			*context_register(context, point.borrowed[i]) = (greg_t)gate->borrowed[i];
+	if (point.bits & RECOVER_PARKED)
+		registers[REG_R15] = (greg_t)gate->parked_r15;
+	if (point.bits & RECOVER_PARKED && counted)
+		registers[REG_R14] = (greg_t)gate->parked_r14;
 	if (point.bits & RECOVER_PAIR) {
 		registers[REG_RCX] = (greg_t)gate->saved_rcx;
 		registers[REG_R11] = (greg_t)gate->saved_r11;

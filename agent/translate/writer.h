@@ -1,4 +1,5 @@
-/* The state of a trace's translation, for trace.c, which copies its code, and checks.c. */
+/* The state of a trace's translation, for trace.c, which copies its code, checks.c and
+ * registers.c. */
 #pragma once
 
 #include "agent/translate/groups.h"
@@ -82,6 +83,22 @@ static inline struct address in_gate(int reg, uint32_t field)
 {
 	return at(reg, (int32_t)field);
 }
+
+static inline bool writer_is_parked(const struct writer *writer)
+{
+	return writer->state.bits & RECOVER_PARKED;
+}
+
+static inline uint16_t writer_parkable(const struct writer *writer)
+{
+	return 1U << R15 | (writer->trace->kind == TRACE_CHECKED ? 0 : 1U << R14);
+}
+
+/* Unparking does nothing unless the registers are parked. */
+void registers_park(struct writer *writer);
+void registers_unpark(struct writer *writer);
+/* Those that may be overwritten at once. */
+uint16_t registers_free(const struct writer *writer, struct live live);
 
 /* One of `choices` that may be overwritten until scratch_give_back(). */
 int scratch_take(struct writer *writer, struct live live, uint16_t choices);

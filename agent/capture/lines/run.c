@@ -176,6 +176,8 @@ void lines_end(struct thread *thread)
 void lines_interrupted(struct thread *thread)
 {
 	lines_end(thread);
+	if (trial_kind(&thread->lines.trial) != TRACE_CHECKED)
+		thread->lines.trial.stages_left = 0;
 	thread->lines.interrupted = true;
 }
 

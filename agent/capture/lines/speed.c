@@ -24,7 +24,6 @@
 /* Measured on predictable branches. What a misprediction adds is part of the ratio. */
 #define HIT_PS 1500
 #define TRANSFER_PS 1500
-#define FUEL_PS 100
 
 /* Threads race for these without a lock; a lost update only costs a trial. */
 struct ratio {
@@ -114,11 +113,12 @@ void trial_next_stage(struct thread *thread)
 {
 	struct trial *trial = &thread->lines.trial;
 	bool was_timed = trial->stages_left <= STAGES && trial->stages_left % 2;
-	uint64_t ns = less(trial->ns, (uint64_t)trial->fuel * FUEL_PS);
+	uint64_t ns = trial->ns;
 
 	if (trial->stages_left == STAGES)
-		trial->fuel = (uint32_t)min(
-			max((uint64_t)WARMING_FUEL * TIMED_NS / (trial->ns + 1), 16UL), 1UL << 16);
+		trial->fuel = (uint32_t)min(max((uint64_t)WARMING_FUEL * TIMED_NS / (trial->ns + 1),
+						(uint64_t)WARMING_FUEL),
+					    1UL << 16);
 	else if (was_timed && trial_kind(trial) == TRACE_COUNTED)
 		trial->checked_ns = less(ns, trial->hits * HIT_PS);
 	else if (was_timed)
