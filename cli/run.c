@@ -227,8 +227,10 @@ COMMAND(run, .name = "run", .main = run_main, .runs_program = true,
 		REPLAYING_HELP
 		"  -o, --output FILE    the recording (default simnuma.rec); an earlier one is kept\n"
 		"                       as FILE.old\n"
-		"  --capture MODE       faults (default) samples accesses, exact follows them all\n"
-		"  --overhead PERCENT   how much the sampling may slow the program\n"
+		"  --capture MODE       lines (default) follows a sample of cache lines, and exact all\n"
+		"                       of them; faults samples pages, which is cheaper and rougher\n"
+		"  --overhead PERCENT   how much the sampling may slow the program; without --capture\n"
+		"                       it selects faults\n"
 		"  --delay TIME         count nothing until the program has run this long here\n"
 		"  --duration TIME      count only this long; the program runs on to its end\n"
 		"  --probes PROBES      kernel probes: auto (default) takes the best that works, of\n"

@@ -47,7 +47,7 @@ _simnuma_value() {
 	--set) _simnuma_keys ;;
 	--policy) _simnuma_offer first-touch interleave bind:0 preferred:0 ;;
 	--place) _simnuma_offer scatter compact node:0 ;;
-	--capture) _simnuma_offer faults exact ;;
+	--capture) _simnuma_offer lines faults exact ;;
 	--probes) _simnuma_offer auto none bpf kmod ;;
 	--pattern) _simnuma_offer local uniform hotspot ;;
 	--solver) _simnuma_offer mva mva-dsa amva amva-dsa sim hybrid ;;
