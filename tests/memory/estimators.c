@@ -32,9 +32,9 @@ TEST(each_time_has_the_first_age_that_holds_it)
 }
 
 /* A sweep at a line every 10 ns over this many lines, again and again for 100 ms. */
-static struct reuse sweep_over(uint64_t lines)
+static struct reuse sweep_over(uint64_t lines, double resting_lines)
 {
-	struct reuse reuse = { 0 };
+	struct reuse reuse = { .resting_lines = resting_lines };
 
 	reuse_advance(&reuse, 100000000);
 	reuse_add(&reuse, 10 * lines, 1e7);
@@ -43,7 +43,7 @@ static struct reuse sweep_over(uint64_t lines)
 
 TEST(a_line_lives_as_long_as_a_sweep_takes_to_fill_the_cache)
 {
-	struct reuse large = sweep_over(1000000), small = sweep_over(50000);
+	struct reuse large = sweep_over(1000000, 0), small = sweep_over(50000, 0);
 
 	EXPECT_NEAR(1e6, reuse_lifetime_ns(&large, 1e5), 1);
 	EXPECT(reuse_lifetime_ns(&small, 1e5) == FOREVER);
@@ -51,8 +51,7 @@ TEST(a_line_lives_as_long_as_a_sweep_takes_to_fill_the_cache)
 
 TEST(resting_lines_take_room_from_the_others)
 {
-	struct reuse reuse = sweep_over(1000000);
+	struct reuse reuse = sweep_over(1000000, 4e4);
 
-	reuse.resting_lines = 4e4;
 	EXPECT_NEAR(6e5, reuse_lifetime_ns(&reuse, 1e5), 1);
 }

@@ -33,11 +33,15 @@ static void fade(struct reuse *reuse, double kept)
 	for (unsigned int age = 0; age <= AGES; age++)
 		reuse->accesses[age] *= kept;
 	reuse->ns *= kept;
+	reuse->resting_line_ns *= kept;
 }
 
 void reuse_advance(struct reuse *reuse, uint64_t now_ns)
 {
-	reuse->ns += (double)(now_ns - min(reuse->at_ns, now_ns));
+	double ns = (double)(now_ns - min(reuse->at_ns, now_ns));
+
+	reuse->ns += ns;
+	reuse->resting_line_ns += reuse->resting_lines * ns;
 	reuse->at_ns = max(reuse->at_ns, now_ns);
 	if (reuse->ns > LONGEST_MEMORY_NS)
 		fade(reuse, LONGEST_MEMORY_NS / reuse->ns);
@@ -55,8 +59,8 @@ void reuse_meets_page(struct reuse *reuse)
 
 uint64_t reuse_lifetime_ns(const struct reuse *reuse, double cache_lines)
 {
-	double room =
-		fmax(cache_lines - reuse->resting_lines, LEAST_ROOM * cache_lines) * reuse->ns;
+	double room = fmax(cache_lines * reuse->ns - reuse->resting_line_ns,
+			   LEAST_ROOM * cache_lines * reuse->ns);
 	double older = 0, shorter_ns = 0;
 
 	for (unsigned int age = 0; age <= AGES; age++)

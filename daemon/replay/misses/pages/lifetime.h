@@ -22,6 +22,7 @@ struct reuse {
 	double ns;
 	uint64_t at_ns;
 	double resting_lines; /* that take room, though their accesses are not seen */
+	double resting_line_ns; /* their sum over `ns`, the time in which the others were seen */
 };
 
 uint64_t age_ns(unsigned int age);
