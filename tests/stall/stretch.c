@@ -165,8 +165,7 @@ TEST(contended_lines_wait_behind_streams_on_their_links)
 	/* The streams take 48 times 9 ns, where 184.5 ns is idle. Lines for node 2 go the other
 	 * way. */
 	EXPECT_NEAR(10 * MS + 10000 * 193, run.finish_ns[1], 0.1 * MS);
-	/* When thread 1 ends, thread 0 has spent 1 + 0.193 + 0.2475 ns on each of its own. */
-	EXPECT_NEAR(10 * MS - 11.93 * MS / 1.4405, run.finish_ns[0] - run.finish_ns[1], 0.1 * MS);
+	EXPECT_NEAR(10000 * (48 * 9 - 184.5), run.finish_ns[0] - run.finish_ns[1], 0.1 * MS);
 }
 
 TEST(streams_that_a_contended_line_holds_back_do_not_fill_their_link)
