@@ -1,3 +1,5 @@
+#include <string.h>
+
 #include "tests/capture/compare.h"
 
 CASE_TEST(read_and_write_work_on_watched_pages, "buffer_cases read_write", 0)
@@ -12,6 +14,12 @@ CASE_TEST(io_uring_works_with_registered_buffers, "uring_cases registered", 0)
 
 TEST(a_ring_that_the_kernel_polls_ends_the_watching_with_a_warning)
 {
-	EXPECT_CONTAINS("io_uring",
-			warnings_of(same_as_native("", "uring_cases polled_by_kernel", 0)));
+	EXPECT_CONTAINS("io_uring", warnings_of(same_as_native(FAULTS_MODE,
+							       "uring_cases polled_by_kernel", 0)));
+}
+
+TEST(a_ring_that_the_kernel_polls_does_not_end_the_sample_of_lines)
+{
+	EXPECT(!strstr(warnings_of(same_as_native(LINES_MODE, "uring_cases polled_by_kernel", 0)),
+		       "missing"));
 }

@@ -56,12 +56,12 @@ json_t *same_as_native(const char *options, const char *command, int status)
 	return compare(&native, options, command);
 }
 
-void same_in_both_modes(const char *command, int status)
+void same_in_all_modes(const char *command, int status)
 {
 	struct outcome native = run_natively(command, status);
 
-	for (int exact = 0; exact < 2; exact++) {
-		json_t *result = compare(&native, exact ? "--capture exact" : "", command);
+	for_each_mode(mode) {
+		json_t *result = compare(&native, *mode, command);
 
 		EXPECT(!strstr(warnings_of(result), "missing"));
 		EXPECT(!strstr(warnings_of(result), "without capture"));

@@ -13,7 +13,9 @@ CASE_TEST(avx512_scatters_and_masks_work, "mapping_cases avx512", 0)
 
 TEST(a_heap_of_8_gib_stays_within_the_limit_on_mappings)
 {
-	EXPECT(!strstr(warnings_of(same_as_native("", "mapping_cases large_heap", 0)), "missing"));
+	for_each_sampled_mode(mode)
+		EXPECT(!strstr(warnings_of(same_as_native(*mode, "mapping_cases large_heap", 0)),
+			       "missing"));
 }
 
 /* The buffer is written and then read, and is far larger than this cache. */
@@ -34,7 +36,9 @@ TEST(huge_pages_change_no_count)
 
 	EXPECT_NEAR(BUFFER_MISSES, misses_with("small_pages", "exact"), 0.01 * BUFFER_MISSES);
 	EXPECT_NEAR(BUFFER_MISSES, misses_with(kinds[0], "exact"), 0.01 * BUFFER_MISSES);
-	for (int i = 0; i < 2; i++)
+	for (int i = 0; i < 2; i++) {
+		EXPECT_NEAR(BUFFER_MISSES, misses_with(kinds[i], "lines"), 0.03 * BUFFER_MISSES);
 		EXPECT_BETWEEN(0.45 * BUFFER_MISSES, 1.5 * BUFFER_MISSES,
 			       misses_with(kinds[i], "faults"));
+	}
 }

@@ -6,8 +6,9 @@
 
 static void leaf_is_captured(const char *command, int status)
 {
-	EXPECT(accesses_of(same_as_native("", command, status)) > 0.7 * LEAF_LINES);
-	EXPECT(accesses_of(same_as_native("--capture exact", command, status)) >= LEAF_LINES);
+	EXPECT(accesses_of(same_as_native(LINES_MODE, command, status)) > 0.97 * LEAF_LINES);
+	EXPECT(accesses_of(same_as_native(FAULTS_MODE, command, status)) > 0.7 * LEAF_LINES);
+	EXPECT(accesses_of(same_as_native(EXACT_MODE, command, status)) >= LEAF_LINES);
 }
 
 #define LEAF_TEST(claim, command, status)          \
@@ -35,20 +36,23 @@ CASE_TEST(robust_mutexes_outlive_their_owner, "process_cases robust_mutexes", 0)
 
 static double coherence_misses(const char *mode, const char *name)
 {
-	return number_at(same_as_native(test_format("-t four-socket --capture %s", mode),
+	return number_at(same_as_native(test_format("-t four-socket %s", mode),
 					test_format("process_cases %s", name), 0),
 			 "accesses.coherence");
 }
 
 TEST(shared_memory_is_the_same_lines_and_a_private_page_is_not)
 {
-	EXPECT_NEAR(SHARED_LINES, coherence_misses("exact", "shared_page"), 0.1 * SHARED_LINES);
-	EXPECT(coherence_misses("exact", "private_page") < 0.1 * SHARED_LINES);
+	for_each_translated_mode(mode) {
+		EXPECT_NEAR(SHARED_LINES, coherence_misses(*mode, "shared_page"),
+			    0.1 * SHARED_LINES);
+		EXPECT(coherence_misses(*mode, "private_page") < 0.1 * SHARED_LINES);
+	}
 }
 
 TEST(a_program_gets_the_gs_register_and_the_report_says_what_that_cost)
 {
-	EXPECT_CONTAINS("GS register", warnings_of(same_as_native("", "process_cases own_gs", 0)));
-	EXPECT_CONTAINS("GS register",
-			warnings_of(same_as_native("--capture exact", "process_cases own_gs", 0)));
+	for_each_mode(mode)
+		EXPECT_CONTAINS("GS register",
+				warnings_of(same_as_native(*mode, "process_cases own_gs", 0)));
 }

@@ -42,7 +42,9 @@ TEST(a_program_under_a_small_address_space_runs_and_is_named)
 
 TEST(a_seccomp_filter_works_and_spares_the_agent)
 {
-	EXPECT_CONTAINS("seccomp", warnings_of(same_as_native("", "process_cases filtered", 3)));
+	for_each_mode(mode)
+		EXPECT_CONTAINS("seccomp",
+				warnings_of(same_as_native(*mode, "process_cases filtered", 3)));
 }
 
 TEST(processes_that_outlive_the_command_are_said_and_unharmed)
@@ -57,8 +59,8 @@ TEST(processes_that_outlive_the_command_are_said_and_unharmed)
 
 TEST(a_run_too_short_to_sample_says_so)
 {
-	EXPECT_EQ(0, shell("simnuma run --json result.json -- true").status);
-	EXPECT_CONTAINS("--capture exact", warnings_of(read_json("result.json")));
+	EXPECT_EQ(0, shell("simnuma run --capture faults --json result.json -- true").status);
+	EXPECT_CONTAINS("--capture lines", warnings_of(read_json("result.json")));
 }
 
 TEST(one_threads_counts_do_not_depend_on_latencies)

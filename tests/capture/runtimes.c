@@ -14,10 +14,10 @@ CASE_TEST(a_static_program_is_captured, "static_process_cases by_spawn", 0)
 CASE_TEST(a_static_program_keeps_its_handlers, "static_signal_cases write_barrier", 0)
 CASE_TEST(exceptions_unwind, "exceptions", 0)
 
-#define RUNTIME_TEST(claim, command)                                                     \
-	TEST(claim)                                                                      \
-	{                                                                                \
-		EXPECT(!strstr(warnings_of(same_as_native("", command, 0)), "missing")); \
+#define RUNTIME_TEST(claim, command)           \
+	TEST_TIMEOUT(claim, 300)               \
+	{                                      \
+		same_in_all_modes(command, 0); \
 	}
 
 RUNTIME_TEST(openmp_runs, "omp_stencil 600 4")
@@ -35,8 +35,10 @@ TEST(parallel_make_runs)
 	write_file("Makefile", "all: a.o b.o c.o d.o\n\t@cksum $^\n"
 			       "%.o:\n\t@echo 'int $*(int x) { return x * x; }' | "
 			       "gcc -O2 -xc -c -o $@ -\n");
-	EXPECT(json_array_size(json_at(same_as_native("", "env -u MAKEFLAGS make -r -s -B -j4", 0),
-				       "threads")) > 12);
+	for_each_sampled_mode(mode)
+		EXPECT(json_array_size(json_at(
+			       same_as_native(*mode, "env -u MAKEFLAGS make -r -s -B -j4", 0),
+			       "threads")) > 12);
 }
 
 static int free_port(void)
@@ -55,5 +57,6 @@ static int free_port(void)
 
 TEST(redis_serves_its_benchmark)
 {
-	same_as_native("", test_format(RUNTIMES "redis.sh %d 8000", free_port()), 0);
+	for_each_sampled_mode(mode)
+		same_as_native(*mode, test_format(RUNTIMES "redis.sh %d 8000", free_port()), 0);
 }

@@ -25,7 +25,9 @@ static void same_for_nobody(const char *command, const char *filter)
 static void same_for_all(const char *command, const char *filter)
 {
 	ASSERT_EQ(0, shell("seq 200000 | rev >in").status);
-	same_as_native("", test_format("bash -o pipefail -c \"%s | %s\"", command, filter), 0);
+	for_each_sampled_mode(mode)
+		same_as_native(*mode,
+			       test_format("bash -o pipefail -c \"%s | %s\"", command, filter), 0);
 	if (!geteuid())
 		same_for_nobody(command, filter);
 }
@@ -50,7 +52,7 @@ TEST(a_program_that_drops_root_is_still_captured)
 	if (geteuid())
 		SKIP("needs root");
 	ASSERT_EQ(0, shell("cp $BUILD/tests/programs/process_cases . && chmod a+rx . *").status);
-	same_in_both_modes(AS_NOBODY " ./process_cases leaf", 3);
+	same_in_all_modes(AS_NOBODY " ./process_cases leaf", 3);
 }
 
 TEST(the_status_says_whose_failure_it_was)
