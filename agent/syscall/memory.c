@@ -100,6 +100,20 @@ static uint64_t congruent_hint(uint64_t bytes, uint64_t offset)
 	return (uint64_t)room + (offset - (uint64_t)room) % period;
 }
 
+/* Some files refuse any hint, such as the rings of io_uring. */
+static long map_congruently(struct call *call)
+{
+	struct call placed = *call;
+	long result = -EINVAL;
+
+	if (!call->arg[0] &&
+	    !(call->arg[3] &
+	      (MAP_ANONYMOUS | MAP_DENYWRITE | MAP_FIXED | MAP_FIXED_NOREPLACE | MAP_32BIT)) &&
+	    (placed.arg[0] = congruent_hint(call->arg[1], call->arg[5])))
+		result = call_directly(&placed);
+	return sys_failed(result) ? call_directly(call) : result;
+}
+
 static long on_mmap(struct call *call)
 {
 	struct thread *thread = call->thread;
@@ -110,10 +124,7 @@ static long on_mmap(struct call *call)
 	if (arg[3] & MAP_FIXED && hits_agent(arg[0], arg[1]))
 		return -ENOMEM;
 	lock(&watch_lock);
-	if (!arg[0] && !(arg[3] & (MAP_ANONYMOUS | MAP_DENYWRITE | MAP_FIXED | MAP_FIXED_NOREPLACE |
-				   MAP_32BIT)))
-		call->arg[0] = congruent_hint(arg[1], arg[5]);
-	result = call_directly(call);
+	result = map_congruently(call);
 	if (!sys_failed(result)) {
 		if (arg[3] & MAP_HUGETLB && arg[3] & MAP_ANONYMOUS && captures_faults())
 			replace_huge_pages(call->arg, (uint64_t)result);
