@@ -9,6 +9,7 @@
 
 #define SYS_USER_DISPATCH_CODE 2
 #define CONTEXT_HAS_XSAVE 1
+#define ALIGNMENT_CHECK_FLAG 0x40000ULL
 #define TICKS_PER_NAME_CHECK 32
 
 static uint64_t rip_of(const ucontext_t *context)
@@ -272,12 +273,22 @@ static void on_fault(struct thread *thread, const siginfo_t *info, ucontext_t *c
 	signal_resume(thread, context);
 }
 
+/* The kernel leaves this flag set for a handler. A JVM sets it to identify the processor. */
+static void stop_alignment_checks(void)
+{
+	const uint64_t flags = __builtin_ia32_readeflags_u64();
+
+	if (flags & ALIGNMENT_CHECK_FLAG)
+		__builtin_ia32_writeeflags_u64(flags & ~ALIGNMENT_CHECK_FLAG);
+}
+
 void signal_entry(int number, siginfo_t *info, void *untyped_context)
 {
 	ucontext_t *context = untyped_context;
 	struct thread *thread = (struct thread *)((uint64_t)context & ~(THREAD_BLOCK_BYTES - 1));
 
 	(void)number;
+	stop_alignment_checks();
 	if (is_tick(info)) {
 		on_tick(thread, context);
 	} else if (is_alarm(info)) {

@@ -75,7 +75,7 @@ struct block {
 	bool tells_caller; /* it logs the top of the stack */
 	uint8_t borrowed[2]; /* registers: for the log's cursor, and for what goes into it */
 
-	struct step steps[];
+	struct step steps[] __attribute__((aligned(8))); /* as the sites and the next block need */
 };
 
 /* The counts ride above the pointer, so that a walk through the log need not follow it. */

@@ -209,6 +209,28 @@ CASE(preemption)
 	ualarm(0, 0);
 }
 
+/* With this flag any misaligned access faults. The code itself makes none, and lies in memory. */
+CASE(alignment_checks)
+{
+	static const uint8_t text[] = {
+		0x9c, 0x81, 0x0c, 0x24, 0,
+		0,    4,    0,	  0x9d, /* pushf; orl $0x40000, (%rsp); popf */
+		0xe8, 7,    0,	  0,	0, /* 1: call 2f */
+		0xff, 0xce, 0x75, 0xf7, /* dec %esi; jnz 1b */
+		0xeb, 0x0d, 0x90, /* jmp 3f; nop */
+		0x48, 0xff, 0x07, /* 2: incq (%rdi) */
+		0xb8, 39,   0,	  0,	0,
+		0x0f, 0x05, 0xc3, 0x90, /* getpid(); ret; nop */
+		0x9c, 0x80, 0x74, 0x24, 2,
+		4,    0x9d, 0xc3, /* 3: pushf; xorb $4, 2(%rsp); popf; ret */
+	};
+	char *code = memcpy(fresh(PAGE), text, sizeof(text));
+
+	CHECK(!mprotect(code, PAGE, PROT_READ | PROT_EXEC));
+	((void (*)(volatile long *, int))code)(&cell, HOT / 100);
+	CHECK(cell == HOT / 100);
+}
+
 /* The loop leaves for the agent whenever its log is full, with these registers in use. */
 CASE(vector_state)
 {

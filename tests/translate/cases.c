@@ -9,6 +9,7 @@ CASE_TEST(a_fault_leaves_the_register_that_its_load_would_have_filled,
 	  "trace_cases fault_as_branch", 0)
 CASE_TEST(a_loop_or_string_goes_on_where_it_faulted, "trace_cases faults_in_loops", 0)
 CASE_TEST(a_handler_can_take_a_thread_out_of_an_endless_loop, "trace_cases preemption", 0)
+CASE_TEST(a_program_can_turn_on_alignment_checks, "trace_cases alignment_checks", 0)
 CASE_TEST(vector_and_floating_point_state_outlast_the_agent, "trace_cases vector_state", 0)
 
 CASE_TEST(linked_code_follows_a_store_into_it, "rewrite_cases by_store", 0)
