@@ -17,6 +17,7 @@ struct recording {
 	uint64_t offset, block_offset, events_offset;
 	uint32_t sequence;
 	bool ended;
+	bool is_pipe; /* and not yet copied */
 	ZSTD_DCtx *zstd;
 	ARRAY(uint8_t) stored;
 	ARRAY(uint64_t) raw;
@@ -165,6 +166,7 @@ static int keep_pipe(struct recording *recording, struct error *err)
 	}
 	fclose(recording->file);
 	recording->file = copy;
+	recording->is_pipe = false;
 	recording->file_bytes = spill.bytes;
 	return recording_rewind(recording, err);
 }
@@ -182,9 +184,8 @@ static int open_file(struct recording *recording, const char *path, struct error
 	if (!recording->file || fstat(fileno(recording->file), &file))
 		return error_errno(err, "cannot open the recording %s", path);
 	recording->file_bytes = (uint64_t)file.st_size;
-	if (check_file_start(recording, err) || read_header(recording, err))
-		return -1;
-	return S_ISREG(file.st_mode) ? 0 : keep_pipe(recording, err);
+	recording->is_pipe = !S_ISREG(file.st_mode);
+	return check_file_start(recording, err) ?: read_header(recording, err);
 }
 
 struct recording *recording_open(const char *path, struct error *err)
@@ -237,6 +238,8 @@ static int next_block(struct recording *recording, struct error *err)
 
 int recording_next(struct recording *recording, const struct sn_event **event, struct error *err)
 {
+	if (recording->is_pipe && keep_pipe(recording, err))
+		return -1;
 	while (recording->source.head == recording->source.head_end) {
 		if (recording->ended)
 			return 0;
