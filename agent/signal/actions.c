@@ -3,6 +3,7 @@
 #include <linux/sched.h>
 
 #include "agent/syscall/call.h"
+#include "agent/translate/source.h"
 #include "agent/usercopy.h"
 
 #define MASK_BYTES sizeof(uint64_t)
@@ -35,6 +36,9 @@ void signal_set_action(struct thread *thread, int number, const struct action *a
 	thread->signals.actions[number].mask &= ~UNBLOCKABLE_SIGNALS;
 	install(number, action);
 	unlock(&actions_lock);
+	if ((number == SIGSEGV || number == SIGBUS || number == SIGFPE) &&
+	    action->handler > (uint64_t)SIG_IGN)
+		source_note_fault_handler();
 }
 
 void signals_start(struct thread *thread, uint64_t mask)

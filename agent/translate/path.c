@@ -64,7 +64,8 @@ static struct live look_ahead(const struct source *source, uint64_t rip)
 			break;
 		rip = next.flow == FLOW_ON ? rip + next.length : next.target;
 	}
-	return (struct live){ (uint16_t)~killed.registers, ARITHMETIC_FLAGS & ~killed.flags };
+	return (struct live){ (uint16_t)(~killed.registers | source->always_live),
+			      ARITHMETIC_FLAGS & ~killed.flags };
 }
 
 static int step_at(const struct path *path, uint64_t rip)
@@ -205,10 +206,7 @@ static void sweep_back(struct path *path)
 		after.registers |= step->at_exit.registers;
 		after.flags |= step->at_exit.flags;
 		step->before = live_before(step->instruction, after);
-		/* Generated code takes faults as branches, into handlers that may read any
-		 * register. */
-		if (path->source->may_change)
-			step->before.registers = ALL_REGISTERS;
+		step->before.registers |= path->source->always_live;
 	}
 }
 

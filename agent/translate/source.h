@@ -8,6 +8,7 @@ struct source {
 	bool may_change; /* without a system call, so a translation must check itself */
 	bool is_c_library;
 	bool only_atomics; /* count as accesses: it is a wrapper, or the code of a lock */
+	uint16_t always_live; /* registers that a fault's handler may read at any instruction */
 };
 
 /* Take it before watch_lock, or alone. */
@@ -15,6 +16,9 @@ extern struct lock cache_lock;
 
 /* False if the address cannot be executed. */
 bool source_find(uint64_t rip, struct source *source);
+
+/* The program has set a handler for faults. */
+void source_note_fault_handler(void);
 
 /* Whether the program's code could only read this address. */
 bool source_is_constant(uint64_t address);

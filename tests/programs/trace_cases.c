@@ -116,8 +116,7 @@ CASE(backtraces)
 
 extern const char faulting_load[], after_load[];
 
-/* As a runtime does for a null pointer: the fault is a branch, and its target reads any register.
- */
+/* As an exception for a null pointer does, it leads to code that reads a callee-saved register. */
 static void skip_load(int number, siginfo_t *info, void *context)
 {
 	greg_t *registers = registers_of(context);
@@ -138,8 +137,10 @@ __asm__(".text\n"
 
 CASE(fault_as_branch)
 {
-	handle(SIGSEGV, skip_load);
 	cell = -1;
+	for (long i = 0; i < HOT; i++)
+		CHECK(load_or(&cell, i) == -1);
+	handle(SIGSEGV, skip_load);
 	for (long i = 0; i < HOT; i++)
 		CHECK(i % 100 == 99 ? load_or(NULL, i) == i : load_or(&cell, i) == -1);
 }
