@@ -301,8 +301,13 @@ static uint64_t plan_turn(struct thread *thread)
 	struct pacing *own = &thread->sync.pace;
 	uint64_t ns = max(own->due_cpu_ns - thread->clock.cpu_ns, ALARM_TURN_MIN_NS);
 
-	if (!own->crowded || !captures_faults() || gate_gs_lost || thread->clock.paused)
+	if (!own->crowded || gate_gs_lost || thread->clock.paused)
 		return ns;
+	/* A thread that has long taken nothing from a queue may as well keep its warm caches. */
+	if (!captures_faults())
+		return max(ns,
+			   min(thread->clock.cpu_ns - max(own->atomic_cpu_ns, own->resumed_cpu_ns),
+			       TURN_MAX_NS));
 	lock(&pacer.lock);
 	ns = max(ns, scouted_turn_ns(own));
 	pacer.scouted_ns -= min(pacer.scouted_ns, ns / SCOUTED_SHARE);

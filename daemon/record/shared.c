@@ -15,6 +15,8 @@
 #include "daemon/record/image.h"
 
 #define DEFAULT_OVERHEAD_PERCENT 30
+/* Line capture takes an eighth of this where that is enough. */
+#define DEFAULT_LINES_PERCENT 100
 #define FIRST_WIDTH (SN_WINDOW_ONE / 128)
 
 static void *create_segment(size_t bytes, int mode, int *id, struct error *err)
@@ -69,7 +71,10 @@ static uint32_t host_cores(void)
 
 int shared_create(struct shared *shared, const struct capture_options *options, struct error *err)
 {
-	double percent = options->overhead_percent ?: DEFAULT_OVERHEAD_PERCENT;
+	double percent = options->overhead_percent
+				 ?: capture_of(options->header.capture) == SN_CAPTURE_FAULTS
+				    ? DEFAULT_OVERHEAD_PERCENT
+				    : DEFAULT_LINES_PERCENT;
 	struct sn_settings *settings = &shared->settings;
 	struct host_costs costs;
 

@@ -142,6 +142,7 @@ struct sn_busy_line {
 };
 
 #define SN_BUSY_LINES 8192
+#define SN_SUBSAMPLES 16
 
 /* Line capture's sample, which the agents keep together; agent/capture/lines/sample.c says how. */
 struct sn_sample {
@@ -150,7 +151,11 @@ struct sn_sample {
 	__u8 hot_users[SN_TABLE_LINES]; /* twice the last thread's number, plus one if it wrote */
 	__u32 level;
 	__u32 hot_count;
-	__s64 debt_ns __attribute__((aligned(64))); /* the cost at this level beyond the budget */
+	/* At this level. */
+	__u64 cost_ns __attribute__((aligned(64)));
+	__u64 work_ns, runs;
+	__u32 handovers[SN_SUBSAMPLES];
+	__u16 writers[SN_TABLE_LINES]; /* by a hash of the line: a tag, and who wrote it last */
 	__u64 lease_ns; /* of work since the hot lines were last reviewed */
 	struct sn_busy_line busy_lines[SN_BUSY_LINES] __attribute__((aligned(64)));
 };

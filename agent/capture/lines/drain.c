@@ -3,6 +3,7 @@
 #include <simnuma/event_kernel.h>
 
 #include "agent/capture/lines/fold.h"
+#include "agent/capture/lines/rate.h"
 #include "agent/capture/lines/sample.h"
 #include "agent/capture/lines/sites.h"
 #include "agent/events.h"
@@ -14,7 +15,7 @@
 #define HITS_PER_LINE 4
 /* Measured with `perf`: a hit with its mispredicted branch and its way through here, and a repeat.
  */
-#define HIT_COST_PS 20000
+#define HIT_COST_PS 40000
 #define REPEAT_COST_PS 5000
 
 static const struct hit *next_hit(const struct hit *hit, const struct group *group)
@@ -129,7 +130,7 @@ const struct group *drain_hits(struct thread *thread, uint64_t work_ns, bool tra
 			cost_ps += HIT_COST_PS + (uint64_t)hit->count * REPEAT_COST_PS;
 	}
 	fold_end(thread);
-	sample_charge(thread, cost_ps / 1000, 0, work_ns);
+	rate_charge(thread, cost_ps / 1000, 0, work_ns);
 	drain_reset(thread);
 	if (stays) {
 		*gate_hits(gate) = *last;
@@ -244,7 +245,7 @@ uint32_t drain_blocks(struct thread *thread, uint64_t ran_ns)
 	}
 	fold_end(thread);
 	tell_touched(thread, &drain);
-	sample_charge(thread, 0, 0, work_ns);
+	rate_charge(thread, 0, 0, work_ns);
 	thread->gate.cursor = thread->burst.log;
 	return drain.fresh_pages;
 }

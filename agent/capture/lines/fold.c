@@ -1,5 +1,6 @@
 #include "agent/capture/lines/fold.h"
 
+#include "agent/capture/lines/rate.h"
 #include "agent/capture/lines/sample.h"
 #include "agent/capture/lines/sites.h"
 #include "agent/events.h"
@@ -48,7 +49,7 @@ void fold_flush(struct thread *thread)
 			(uint64_t)run->turns << SN_RUN_TURNS_SHIFT;
 	room->words[SN_ACCESSES_SPAN_NS] = span_ns;
 	room->words[SN_ACCESSES_SAMPLE] = fold->level | (uint64_t)salt << SN_SALT_SHIFT;
-	sample_charge(thread, 0, fold->sampled_runs, 0);
+	rate_charge(thread, 0, fold->sampled_runs, 0);
 	fold->words = fold->runs = fold->sampled_runs = 0;
 	event_emit(thread, SN_ACCESSES, 0, room->words, words);
 	fold->level = sample_level();
@@ -141,6 +142,9 @@ static struct open_run *open_run(struct thread *thread, const struct accesses *a
 		sample_note_hot(thread, word & SN_LINE_ADDRESS, word & SN_RUN_WRITE);
 		room->words[fold->words++] = 0;
 		room->words[fold->words++] = 0;
+	} else if (fold->level) {
+		rate_note_run(thread, word >> SN_LINE_SHIFT & SN_LINE_ADDRESS >> SN_LINE_SHIFT,
+			      sn_line_rank(word, salt), word & SN_RUN_WRITE);
 	}
 	return run;
 }

@@ -2,15 +2,6 @@
 
 #include "agent/space/space.h"
 
-/* Measured with `perf`: a run's way through the recording and the replay. */
-#define RUN_COST_NS 200
-/* Each level may cost this much beyond the budget, so that a short run is sampled densely. */
-#define ALLOWANCE_NS 4000000
-/* Threads add to the shared debt only this often, or they would fight over its line. */
-#define REPORT_NS 200000
-/* The replay's cache keeps at least 16 sets of 16 ways. */
-#define FEWEST_CACHE_LINES 256
-
 /* Two sightings by chance are common in a working set of megabytes; four in turn are not. */
 #define HOT_HANDOVERS 3
 #define ATOMICS_PER_SIGHTING 8
@@ -59,8 +50,7 @@ static void rebuild(uint8_t needed, uint8_t kept)
 	sample->hot_count = hot_count;
 }
 
-/* Lines that have not moved during a lease go back to the sample. */
-static void end_lease_if_due(uint64_t ns)
+void sample_age(uint64_t ns)
 {
 	if (sample->hot_count &&
 	    __atomic_add_fetch(&sample->lease_ns, ns, __ATOMIC_RELAXED) > LEASE_NS &&
@@ -68,34 +58,14 @@ static void end_lease_if_due(uint64_t ns)
 		rebuild(SN_TABLE_MOVED, SN_TABLE_HOT);
 }
 
-static bool may_halve(uint32_t level)
+void sample_halve(uint32_t level)
 {
-	return exchange->settings.capture == SN_CAPTURE_LINES && level < SN_MAX_LEVEL &&
-	       exchange->settings.cache_lines >> (level + 1) >= FEWEST_CACHE_LINES;
-}
-
-void sample_charge(struct thread *thread, uint64_t logging_ns, uint32_t runs, uint64_t work_ns)
-{
-	struct fold *fold = &thread->lines.fold;
-	/* The replay has one core for what the workload did on several. */
-	uint64_t cores = max(min(exchange->live_threads, exchange->settings.host_cores), 1U);
-	uint64_t cost_ns = logging_ns + (uint64_t)runs * RUN_COST_NS * cores;
-	uint32_t level = fold->level;
-
-	fold->debt_ns += (int64_t)(cost_ns - work_ns * exchange->settings.budget_permille / 1000);
-	fold->unreported_ns += cost_ns + work_ns;
-	if (fold->unreported_ns < REPORT_NS)
+	if (!__atomic_compare_exchange_n(&sample->level, &level, level + 1, false, __ATOMIC_SEQ_CST,
+					 __ATOMIC_RELAXED))
 		return;
-	if (may_halve(level) &&
-	    __atomic_add_fetch(&sample->debt_ns, fold->debt_ns, __ATOMIC_RELAXED) > ALLOWANCE_NS &&
-	    __atomic_compare_exchange_n(&sample->level, &level, level + 1, false, __ATOMIC_SEQ_CST,
-					__ATOMIC_RELAXED)) {
-		sample->debt_ns = 0;
-		rebuild(SN_TABLE_HOT, SN_TABLE_HOT | SN_TABLE_MOVED);
-	}
-	end_lease_if_due(fold->unreported_ns);
-	fold->debt_ns = 0;
-	fold->unreported_ns = 0;
+	sample->cost_ns = sample->work_ns = sample->runs = 0;
+	memset(sample->handovers, 0, sizeof(sample->handovers));
+	rebuild(SN_TABLE_HOT, SN_TABLE_HOT | SN_TABLE_MOVED);
 }
 
 /* When there are too many, all start afresh, and those still in use come back. */
@@ -174,6 +144,7 @@ void sample_note_atomic(struct thread *thread, uint64_t address, uint32_t times)
 		 tag = hash & ~(ATOMIC_SLOTS - 1U);
 	uint32_t *slot = &thread->lines.atomics[hash % ATOMIC_SLOTS], count = *slot % ATOMIC_SLOTS;
 
+	thread->sync.pace.atomic_cpu_ns = thread->clock.cpu_ns;
 	if (*slot - count != tag && count >= times) {
 		*slot -= times;
 		return;

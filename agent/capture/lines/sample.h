@@ -1,7 +1,7 @@
 /*
  * Which lines are logged: a sample by rank, which all processes share, and the hot lines.
  *
- * The sample begins with every line and halves whenever logging has cost more than its budget. A
+ * The sample begins with every line and halves as rate.h says. A
  * line is hot once threads keep handing it to one another, and is then logged in any sample: a few
  * such lines can cause most of a run's transfers, and a sample would hold too many of them or none.
  */
@@ -27,9 +27,11 @@ static inline uint8_t sample_byte(uint64_t address)
 /* For a line whose byte has SN_TABLE_HOT, which it may owe to another line. */
 bool sample_is_hot(uint64_t address);
 
-/* The thread has logged so much in so much work. Hot lines do not count: halving cannot spare them.
- */
-void sample_charge(struct thread *thread, uint64_t logging_ns, uint32_t runs, uint64_t work_ns);
+/* From this level, unless another thread was first. */
+void sample_halve(uint32_t level);
+
+/* So much time has passed. Hot lines that have not moved during a lease go back to the sample. */
+void sample_age(uint64_t ns);
 
 /* A full log has shown the line, or it is the target of an atomic instruction. */
 void sample_note_use(struct thread *thread, uint64_t address, bool written);

@@ -6,9 +6,14 @@
 #define REGIONS 1024
 #define ONE 65536
 
-/* From the last to the first: a timed stage, the one that warms up for it, and both once more. */
-#define STAGES 4
-#define WARMING_FUEL 256
+/*
+ * From the last to the first: a timed stage, the one that warms up for it, both once more, and one
+ * that finds the scale of the fuel.
+ */
+#define STAGES 5
+#define FIRST_FUEL 128
+#define MOST_FUEL (1UL << 17)
+#define WARMING_SHARE 4
 /* Long beside the way in and out, which takes 0.1 us, and short beside the 4 ms between ticks. */
 #define TIMED_NS 20000
 #define MOST_TRANSLATIONS 16
@@ -42,8 +47,7 @@ static uint64_t ratio_with_prior(const struct ratio *ratio, uint64_t prior)
 {
 	const uint64_t prior_ns = (uint64_t)PRIOR_TRIALS * TIMED_NS;
 
-	return min((ratio->native_ns * ONE + prior * prior_ns) / (ratio->checked_ns + prior_ns),
-		   (uint64_t)ONE);
+	return (ratio->native_ns * ONE + prior * prior_ns) / (ratio->checked_ns + prior_ns);
 }
 
 /* Takes off a cost that the host may have hidden in part, so never more than half. */
@@ -109,23 +113,30 @@ static void conclude(const struct trial *trial)
 	add_trial(&whole, checked_ns, native_ns);
 }
 
+static uint32_t fuel_of_stage(const struct trial *trial)
+{
+	if (trial->stages_left == STAGES)
+		return FIRST_FUEL;
+	return trial->stages_left % 2 ? trial->fuel : trial->fuel / WARMING_SHARE;
+}
+
 void trial_next_stage(struct thread *thread)
 {
 	struct trial *trial = &thread->lines.trial;
-	bool was_timed = trial->stages_left <= STAGES && trial->stages_left % 2;
-	uint64_t ns = trial->ns;
+	bool was_timed = trial->stages_left < STAGES && trial->stages_left % 2;
 
-	if (trial->stages_left == STAGES)
-		trial->fuel = (uint32_t)min(max((uint64_t)WARMING_FUEL * TIMED_NS / (trial->ns + 1),
-						(uint64_t)WARMING_FUEL),
-					    1UL << 16);
+	if (trial->stages_left == STAGES || trial->stages_left == STAGES - 1)
+		trial->fuel = (uint32_t)min(
+			max((uint64_t)fuel_of_stage(trial) * TIMED_NS / (trial->ns + 1),
+			    (uint64_t)FIRST_FUEL),
+			MOST_FUEL);
 	else if (was_timed && trial_kind(trial) == TRACE_COUNTED)
-		trial->checked_ns = less(ns, trial->hits * HIT_PS);
+		trial->checked_ns = less(trial->ns, trial->hits * HIT_PS);
 	else if (was_timed)
-		trial->bare_ns = less(ns, thread->gate.transfers * TRANSFER_PS);
+		trial->bare_ns = less(trial->ns, thread->gate.transfers * TRANSFER_PS);
 	if (!--trial->stages_left && !trial->translations)
 		conclude(trial);
-	thread->gate.fuel = trial->stages_left % 2 ? trial->fuel : WARMING_FUEL;
+	thread->gate.fuel = fuel_of_stage(trial);
 	trial->ns = trial->hits = thread->gate.transfers = 0;
 }
 

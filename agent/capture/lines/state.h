@@ -28,8 +28,7 @@ struct fold {
 	/* The drain's time is shared out evenly among its units. These count 1/65536 ns. */
 	uint64_t now, end, unit;
 	uint64_t last_page;
-	int64_t debt_ns; /* not yet added to the sample's */
-	uint64_t unreported_ns;
+	uint64_t unreported_cost_ns, unreported_work_ns, unreported_runs;
 };
 
 struct fold_room {
