@@ -7,8 +7,14 @@
 
 /* Student's t for 95% and SUBSAMPLES - 1 degrees of freedom. */
 #define T_95 2.131
-/* How threads interleave differs from run to run. Measured: exact capture against the reference. */
+/*
+ * How threads interleave differs from run to run, which moves a share of the remote count, and a
+ * larger one of the transfers of hot lines. Measured with the simulator of bench/programs/team.h:
+ * turns of 20 accesses instead of 100 give Barnes a third more transfers of its locks, and 1% more
+ * other misses. Against it, exact capture is within 3% on programs without hot lines.
+ */
 #define ORDER_ERROR 0.03
+#define HOT_ORDER_ERROR 0.33
 /* A run folds repeats within about so many bytes, which a smaller cache would miss. */
 #define SMALLEST_CACHE_BYTES (512 << 10)
 #define FEWEST_SAMPLED_LINES 64
@@ -156,15 +162,19 @@ static int play_rest(struct memory *memory, struct error *err)
 /* Each subsample is a sample of the same design, so their spread is the sample's own. */
 static double half_width(const struct memory *memory)
 {
-	double mean = 0, squares = 0;
+	double mean = 0, squares = 0, hot = 0;
 
 	for (size_t i = 0; i < SUBSAMPLES; i++)
 		mean += memory->subsamples[i] / SUBSAMPLES;
 	for (size_t i = 0; i < SUBSAMPLES; i++)
 		squares += (memory->subsamples[i] - mean) * (memory->subsamples[i] - mean);
+	array_for_each(line, &memory->hot.lines)
+		hot += line->transfers;
 	return hypot(T_95 * sqrt(squares * SUBSAMPLES / (SUBSAMPLES - 1)),
-		     memory->played.all.count > 1 ? ORDER_ERROR * memory->result->accesses.remote
-						  : 0);
+		     memory->played.all.count > 1
+			     ? hypot(ORDER_ERROR * memory->result->accesses.remote,
+				     HOT_ORDER_ERROR * hot)
+			     : 0);
 }
 
 static int finish_lines(struct memory *memory)

@@ -9,6 +9,9 @@
 /* The model's tables outgrow the host's caches, so it asks for them so many accesses ahead. */
 #define LOOK_AHEAD 3
 
+/* Long beside a critical section, and short beside the time between two barriers. */
+#define SPREAD_NS 10000
+
 /* One access of the thread at hand. */
 struct turn {
 	const struct access *access;
@@ -161,6 +164,12 @@ static int count_miss(struct memory *memory, struct turn *turn, struct hot_line 
 	if (line && counted && miss.cause == MISS_COHERENCE) {
 		line->transfers += weight;
 		line->stall_ns += turn->stall_ns;
+	}
+	if (!(turn->access->flags & ACCESS_HOT)) {
+		double own_ns = turn->stall_ns / (1U << memory->level);
+
+		memory->playing.items[memory->thread].owed_ns += turn->stall_ns - own_ns;
+		turn->stall_ns = own_ns;
 	}
 	if (remote && counted && !(turn->access->flags & ACCESS_HOT))
 		note_subsample(memory, turn->access, weight);
@@ -321,6 +330,26 @@ uint64_t memory_next_ns(const struct memory *memory, uint32_t thread, bool *in_b
 			 : ns;
 }
 
+/*
+ * A sampled miss stands for many elsewhere. If it stalled its thread for all of them at once,
+ * others would take its line between a load and the store that follows.
+ */
+static double repay(struct memory *memory, uint32_t thread)
+{
+	struct playing *playing = &memory->playing.items[thread];
+	uint64_t cpu_ns = memory->played.all.items[thread].cpu_ns, next_ns;
+	double paid_ns = playing->owed_ns;
+	bool in_batch;
+
+	if (!paid_ns)
+		return 0;
+	next_ns = memory_next_ns(memory, thread, &in_batch);
+	if (next_ns < cpu_ns + SPREAD_NS)
+		paid_ns *= (double)(next_ns - min(next_ns, cpu_ns)) / SPREAD_NS;
+	playing->owed_ns -= paid_ns;
+	return paid_ns;
+}
+
 double memory_play(struct memory *memory, uint32_t thread, double now_ns)
 {
 	struct playing *playing = &memory->playing.items[thread];
@@ -349,5 +378,5 @@ double memory_play(struct memory *memory, uint32_t thread, double now_ns)
 	} else {
 		return 0;
 	}
-	return status || memory->tally.failed ? -1 : turn.stall_ns;
+	return status || memory->tally.failed ? -1 : turn.stall_ns + repay(memory, thread);
 }

@@ -34,6 +34,8 @@ struct reader {
 struct playing {
 	struct batch *batch; /* NULL once it has been played */
 	uint32_t next;
+	double owed_ns; /* the stall of the lines outside the sample, not yet spread over its time
+			 */
 	struct thread_runs runs;
 };
 
