@@ -4,7 +4,10 @@
 
 /* Measured with `perf`: a run's way through the recording and the replay. */
 #define RUN_COST_NS 500
-/* Each level may cost this much beyond the budget, so that a short run is sampled densely. */
+/*
+ * Each level may cost this much beyond the budget, so that a short run is sampled densely. A thin
+ * sample gets it several times: halving is for ever, and a busy start says little of the rest.
+ */
 #define ALLOWANCE_NS 8000000
 /* Threads add to the shared sums only this often, or they would fight over their line. */
 #define REPORT_NS 200000
@@ -64,7 +67,7 @@ static bool should_halve(uint32_t level)
 	if (exchange->settings.capture != SN_CAPTURE_LINES || level >= SN_MAX_LEVEL ||
 	    exchange->settings.cache_lines >> (level + 1) < FEWEST_CACHE_LINES)
 		return false;
-	return sample->cost_ns > budget_ns + ALLOWANCE_NS ||
+	return sample->cost_ns > budget_ns + (uint64_t)ALLOWANCE_NS * (1 + level) ||
 	       (sample->cost_ns > budget_ns / THRIFTY_SHARE + ALLOWANCE_NS &&
 		sample->work_ns > EVIDENCE_NS && counts_sharing_well());
 }
