@@ -170,6 +170,14 @@ static inline void emit_jump_through(uint8_t **code, const void *slot)
 	emit_relative(code, slot);
 }
 
+/* Returns where it lies, which is aligned: the program may have turned on alignment checks. */
+static inline uint8_t *emit_literal(uint8_t **code, uint64_t value)
+{
+	*code += -(uint64_t)*code % sizeof(value);
+	emit_bytes(code, &value, sizeof(value));
+	return *code - sizeof(value);
+}
+
 #define CONDITION_BELOW 2
 #define CONDITION_NOT_EQUAL 5
 #define CONDITION_SIGN 8
@@ -193,6 +201,15 @@ static inline void aim(uint8_t *displacement, const void *target)
 
 	*(volatile unaligned *)displacement =
 		(uint32_t)((const uint8_t *)target - displacement - 4);
+}
+
+static inline void emit_far_jump(uint8_t **code, const void *target)
+{
+	uint8_t *displacement;
+
+	emit_jump_through(code, *code);
+	displacement = *code - 4;
+	aim(displacement, emit_literal(code, (uint64_t)target));
 }
 
 /* Jumps unless rax + rcx is zero, and changes rcx. */

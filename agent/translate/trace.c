@@ -176,8 +176,7 @@ static void emit_call_aside(struct writer *writer, const struct path_step *step)
 		writer_note_bits(writer, RECOVER_AT_R11, 0);
 		emit_look_up(code, writer->area, writer->trace->kind);
 	}
-	aim(constant, *code);
-	emit_bytes(code, &step[1].rip, sizeof(step[1].rip));
+	aim(constant, emit_literal(code, step[1].rip));
 }
 
 /* The code is out of reach of the program's data, so a register stands in for rip. */
@@ -475,7 +474,6 @@ struct trace *trace_translate(struct trace_area *area, uint64_t rip, enum trace_
 
 void trace_area_start(struct trace_area *area)
 {
-	const uint64_t gate = (uint64_t)gate_leave_cache;
 	uint8_t **code = &area->code, *to_leave;
 
 	area->log_full = *code;
@@ -488,8 +486,7 @@ void trace_area_start(struct trace_area *area)
 	emit_gate_constant(code, GATE(trace_exit), TRACE_MISSED);
 	area->leave = *code;
 	aim(to_leave, *code);
-	emit_jump_through(code, *code + 6);
-	emit_bytes(code, &gate, sizeof(gate));
+	emit_far_jump(code, gate_leave_cache);
 	for (int kind = 0; kind < TRACE_KINDS; kind++) {
 		area->look_up[kind] = *code;
 		emit_look_up(code, area, kind);

@@ -39,14 +39,12 @@ static void restore_both(uint8_t **code)
 
 void translate_start(struct code_cache *cache)
 {
-	const uint64_t gate = (uint64_t)gate_leave_cache;
 
 	/* At offset 0, where the empty entries of the jump table lead. */
 	cache->restore_and_leave = cache->code;
 	restore_both(&cache->code);
 	cache->leave = cache->code;
-	emit_jump_through(&cache->code, cache->code + 6);
-	emit_bytes(&cache->code, &gate, sizeof(gate));
+	emit_far_jump(&cache->code, gate_leave_cache);
 }
 
 static void leave_by(struct builder *builder, enum block_exit exit, uint64_t target)
