@@ -24,11 +24,19 @@ RUNTIME_TEST(openmp_runs, "omp_stencil 600 4")
 RUNTIME_TEST(four_mpi_ranks_run, MPIRUN " mpi_ring")
 RUNTIME_TEST(go_runs, "go_garbage")
 RUNTIME_TEST(java_executes_itself, "java -version")
-RUNTIME_TEST(threaded_java_runs, "java -Xmx64m -cp $BUILD/tests/programs Garbage")
 RUNTIME_TEST(node_runs, "node " RUNTIMES "garbage.js")
 RUNTIME_TEST(numpy_runs,
 	     "/usr/bin/python3 -c 'import numpy; a = numpy.arange(250000.).reshape(500, 500) % 7; "
 	     "print((a @ a.T).sum(), numpy.sort(a.ravel())[::40000])'")
+
+/* Exact capture runs the same traces as the sample of lines, and would take a minute. */
+TEST_TIMEOUT(threaded_java_runs, 300)
+{
+	for_each_sampled_mode(mode)
+		EXPECT(!strstr(warnings_of(same_as_native(
+				       *mode, "java -Xmx64m -cp $BUILD/tests/programs Garbage", 0)),
+			       "missing"));
+}
 
 TEST(parallel_make_runs)
 {

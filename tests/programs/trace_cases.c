@@ -210,7 +210,13 @@ CASE(preemption)
 	ualarm(0, 0);
 }
 
-/* With this flag any misaligned access faults. The code itself makes none, and lies in memory. */
+static void refuse(int number, siginfo_t *info, void *context)
+{
+	(void)info, (void)context;
+	_exit(number);
+}
+
+/* As in a JVM: generated code sets the flag, and makes no misaligned access itself. */
 CASE(alignment_checks)
 {
 	static const uint8_t text[] = {
@@ -228,6 +234,7 @@ CASE(alignment_checks)
 	char *code = memcpy(fresh(PAGE), text, sizeof(text));
 
 	CHECK(!mprotect(code, PAGE, PROT_READ | PROT_EXEC));
+	handle(SIGBUS, refuse);
 	((void (*)(volatile long *, int))code)(&cell, HOT / 100);
 	CHECK(cell == HOT / 100);
 }
