@@ -43,6 +43,12 @@ struct map_entry *map_find(const struct map *map, uint64_t key)
 	return entry && entry->key != MAP_NO_KEY ? entry : NULL;
 }
 
+void map_prefetch(const struct map *map, uint64_t key)
+{
+	if (map->count)
+		__builtin_prefetch(&map->entries[home_slot(map, key)]);
+}
+
 struct map_entry *map_insert(struct map *map, uint64_t key)
 {
 	struct map_entry *entry;

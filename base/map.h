@@ -31,6 +31,9 @@ struct map_entry *map_find(const struct map *map, uint64_t key);
 /* Finds the key or adds it with a value of zero. NULL without memory. */
 struct map_entry *map_insert(struct map *map, uint64_t key);
 
+/* Asks the host for the memory where the key would be found. */
+void map_prefetch(const struct map *map, uint64_t key);
+
 void map_remove(struct map *map, uint64_t key);
 
 /* Leaves the map empty and usable. */

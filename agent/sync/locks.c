@@ -8,6 +8,8 @@
 /* On average one hold is seen in this much CPU time, and this many may come at once. */
 #define SEEN_EVERY_NS 10000UL
 #define SEEN_AT_ONCE 512
+/* Once holds are sampled, fewer will do. */
+#define SAMPLED_SPACING 4
 #define GAP_MAX 4096UL
 #define EXCESS_MAX_NS 1000000UL
 
@@ -23,7 +25,8 @@ static void draw_gap(struct thread *thread)
 	locks->seen_cpu_ns = thread->clock.cpu_ns;
 	locks->debt_ns -= min(locks->debt_ns, elapsed_ns);
 	if (locks->gap || locks->debt_ns >= SEEN_AT_ONCE * SEEN_EVERY_NS)
-		mean = min(SEEN_EVERY_NS * locks->weight / (elapsed_ns + 1), GAP_MAX);
+		mean = min(SEEN_EVERY_NS * locks->weight / (elapsed_ns + 1) * SAMPLED_SPACING,
+			   GAP_MAX);
 	if (locks->debt_ns < SEEN_AT_ONCE * SEEN_EVERY_NS)
 		locks->debt_ns += SEEN_EVERY_NS;
 	/* At random, so that it cannot fall into step with a loop over several locks. */

@@ -14,7 +14,8 @@
 /* Small enough to stay in the host's cache while it is filled and compressed. */
 #define BLOCK_BYTES (256U << 10)
 #define EVENT_MAX_BYTES (EVENT_HEAD_MAX_BYTES + SN_MAX_WORDS * sizeof(uint64_t))
-#define COMPRESSION_LEVEL 1
+/* Without entropy coding, which took a sixth of the time of recording and replaying. */
+#define COMPRESSION_LEVEL (-1)
 
 struct recording_writer {
 	int fd;

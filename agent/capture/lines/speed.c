@@ -17,6 +17,8 @@
 /* Long beside the way in and out, which takes 0.1 us, and short beside the 4 ms between ticks. */
 #define TIMED_NS 20000
 #define MOST_TRANSLATIONS 16
+/* Keeps the accesses that bare traces hide near 1%, however slowly the others run. */
+#define WORK_PER_TRIAL_NS 2000000
 
 /* So many trials bring the noise of a ratio to about 2%. From then on one tick in four has one. */
 #define REMEMBERED_TRIALS 32
@@ -75,8 +77,11 @@ void trial_plan(struct thread *thread, uint64_t rip)
 
 	thread->lines.trial = (struct trial){ .rip = rip, .bare_first = chance & 1 };
 	if (exchange->settings.capture == SN_CAPTURE_LINES && !thread->clock.paused &&
-	    (!known || !(chance / 2 % LATER_TICKS_PER_TRIAL)))
+	    thread->clock.cpu_ns >= thread->lines.trial_cpu_ns + WORK_PER_TRIAL_NS &&
+	    (!known || !(chance / 2 % LATER_TICKS_PER_TRIAL))) {
 		thread->lines.trial.stages_left = STAGES + 1;
+		thread->lines.trial_cpu_ns = thread->clock.cpu_ns;
+	}
 }
 
 enum trace_kind trial_kind(const struct trial *trial)

@@ -52,6 +52,7 @@ struct trial {
 struct lines {
 	struct fold fold;
 	struct trial trial;
+	uint64_t trial_cpu_ns; /* when the last was planned */
 	bool in_blocks; /* else in traces */
 	bool interrupted; /* at an instruction where no trace need begin */
 	bool looks; /* its next blocks are a tick's full log */

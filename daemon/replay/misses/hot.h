@@ -19,6 +19,7 @@ struct hot_line {
 
 	/* In target order. */
 	double free_at_ns; /* it serves one writer at a time */
+	double longest_hold_ns; /* since it was last free; a thinned turn holds it for many */
 	uint32_t last_thread;
 	bool last_wrote;
 	double transfers, stall_ns;

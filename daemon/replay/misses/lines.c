@@ -57,11 +57,17 @@ static double page_weight(struct memory *memory, uint32_t level)
 	return memory->page_weights[level] = (double)SN_TABLE_LINES / SN_PAGE_LINES / seen;
 }
 
+static struct recent_page *recent_of(struct memory *memory, uint32_t thread, uint64_t page)
+{
+	return &memory->recent[(page + memory->threads->all.items[thread].space * 4099UL) %
+			       RECENT_PAGES];
+}
+
 static struct recent_page *look_up(struct memory *memory, uint32_t thread, uint64_t address)
 {
 	uint64_t page = address >> SN_PAGE_SHIFT;
 	uint32_t space = memory->threads->all.items[thread].space;
-	struct recent_page *recent = &memory->recent[(page + space * 4099UL) % RECENT_PAGES];
+	struct recent_page *recent = recent_of(memory, thread, page);
 	struct frame *frame;
 
 	if (recent->page == page && recent->space == space &&
@@ -140,6 +146,20 @@ _Static_assert(SN_RUN_WRITE == ACCESS_WRITE && SN_RUN_ATOMIC == ACCESS_ATOMIC &&
 		       SN_RUN_PREFETCHED == ACCESS_PREFETCHED && SN_RUN_HOT == ACCESS_HOT,
 	       "flags");
 
+/* In a thin sample nearly every run has a page of its own. Other words do no harm here. */
+static void prefetch_frames(struct memory *memory, const struct sn_event *event)
+{
+	uint64_t pages[SN_MAX_WORDS / 2];
+	size_t count = 0;
+
+	for (size_t i = SN_ACCESSES_HEAD_WORDS; i + 1 < min(event->words, SN_MAX_WORDS); i += 2) {
+		pages[count] = (event->arg[i] & SN_LINE_ADDRESS) >> SN_PAGE_SHIFT;
+		__builtin_prefetch(recent_of(memory, event->thread, pages[count]));
+		count += !count || pages[count] != pages[count - 1];
+	}
+	frames_prefetch(&memory->frames, event->thread, pages, count);
+}
+
 int read_accesses(struct memory *memory, const struct sn_event *event)
 {
 	const __u64 *end = event->arg + event->words;
@@ -149,6 +169,7 @@ int read_accesses(struct memory *memory, const struct sn_event *event)
 	if (memory->samples_lines)
 		memory->draft->level =
 			(uint8_t)min(sn_arg(event, SN_ACCESSES_SAMPLE) & UINT8_MAX, SN_MAX_LEVEL);
+	prefetch_frames(memory, event);
 	for (const __u64 *word = event->arg + SN_ACCESSES_HEAD_WORDS; end - word >= 2; word += 2) {
 		uint64_t *code = code_slot(memory, event->thread, *word);
 

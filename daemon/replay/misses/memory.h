@@ -70,6 +70,9 @@ int memory_begin_batch(struct memory *memory, uint32_t thread, struct error *err
 /* The CPU time of the thread's next access, or UINT64_MAX. *in_batch: one is left in its batch. */
 uint64_t memory_next_ns(const struct memory *memory, uint32_t thread, bool *in_batch);
 
+/* How far ahead of the other threads that access may be played. */
+double memory_slack_ns(const struct memory *memory, uint32_t thread);
+
 /* Plays that access at this target time. Returns its stall on an idle network, or -1 without
  * memory. */
 double memory_play(struct memory *memory, uint32_t thread, double now_ns);

@@ -8,9 +8,14 @@
 
 /* The model's tables outgrow the host's caches, so it asks for them so many accesses ahead. */
 #define LOOK_AHEAD 3
+/* From this level on they take a few hundred KiB. */
+#define FITTING_LEVEL 5
 
 /* Long beside a critical section, and short beside the time between two barriers. */
 #define SPREAD_NS 10000
+
+/* Those who have a line to themselves for this long may change places without changing a count. */
+#define CALM_SLACK_NS 4000
 
 /* One access of the thread at hand. */
 struct turn {
@@ -99,11 +104,14 @@ static const struct known_latency *latency_of(struct memory *memory, uint32_t no
 static double queue_at(struct hot_line *line, const struct turn *turn, double transfer_ns)
 {
 	double ns = transfer_ns * turn->thinning;
-	double wait_ns =
-		clamp(line->free_at_ns - turn->now_ns, 0, ns * (max(line->threads, 1) - 1));
+	double wait_ns;
 
+	line->longest_hold_ns =
+		line->free_at_ns > turn->now_ns ? max(line->longest_hold_ns, ns) : ns;
+	wait_ns = clamp(line->free_at_ns - turn->now_ns, 0,
+			line->longest_hold_ns * (max(line->threads, 1) - 1));
 	if (turn->access->flags & ACCESS_WRITE)
-		line->free_at_ns = fmax(line->free_at_ns, turn->now_ns + wait_ns + ns);
+		line->free_at_ns = max(line->free_at_ns, turn->now_ns + wait_ns + ns);
 	return wait_ns;
 }
 
@@ -156,7 +164,7 @@ static int count_miss(struct memory *memory, struct turn *turn, struct hot_line 
 	}
 	turn->stall_ns =
 		miss.contended_ns +
-		weight * fmax(latency->idle_ns - latency->local_ns, 0) /
+		weight * max(latency->idle_ns - latency->local_ns, 0) /
 			max(miss.prefetched
 				    ? memory->played.target->nodes[turn->node].misses_in_flight
 				    : miss.parallelism,
@@ -177,6 +185,13 @@ static int count_miss(struct memory *memory, struct turn *turn, struct hot_line 
 	return miss.transaction.peer != turn->node;
 }
 
+static void note_fight(struct memory *memory, uint32_t thread, uint64_t cpu_ns)
+{
+	uint64_t *until_ns = &memory->playing.items[thread].fights_until_cpu_ns;
+
+	*until_ns = max(*until_ns, cpu_ns + CALM_SLACK_NS);
+}
+
 static int wake_runs(struct memory *memory, const struct turn *turn)
 {
 	const struct access *access = turn->access;
@@ -195,8 +210,11 @@ static int wake_runs(struct memory *memory, const struct turn *turn)
 				 min(run_thinning(access), run_thinning(&run->access)));
 		if (woken < 0)
 			return -1;
-		if (woken)
-			memory->clock.hastens(memory->clock.context, run->thread);
+		if (!woken)
+			continue;
+		note_fight(memory, run->thread, run->last_cpu_ns);
+		note_fight(memory, memory->thread, memory->played.all.items[memory->thread].cpu_ns);
+		memory->clock.hastens(memory->clock.context, run->thread);
 	}
 	return 0;
 }
@@ -249,7 +267,8 @@ static int play_first(struct memory *memory, struct playing *playing, struct tur
 	struct batch *batch = playing->batch;
 	struct access *access = &batch->accesses[playing->next++];
 
-	for (uint32_t step = 0; step < 3; step++)
+	__builtin_prefetch(access + 5L * LOOK_AHEAD);
+	for (uint32_t step = 0; step < 3 && memory->level < FITTING_LEVEL; step++)
 		if (playing->next + (3 - step) * LOOK_AHEAD < batch->count)
 			coherence_prefetch(
 				memory->coherence, batch->node,
@@ -259,6 +278,9 @@ static int play_first(struct memory *memory, struct playing *playing, struct tur
 		return 0;
 	if (access->turns > 1)
 		limit_turns(batch, access);
+	if (access->hot)
+		note_fight(memory, memory->thread,
+			   batch_cpu_ns(batch, max(access->first, access->last)));
 	turn->access = access;
 	if (play_turn(memory, turn))
 		return -1;
@@ -305,6 +327,8 @@ int memory_begin_batch(struct memory *memory, uint32_t thread, struct error *err
 	runs_end(&memory->runs, &playing->runs, batch->glimpse ? UINT64_MAX : batch->start_cpu_ns);
 	playing->batch = batch;
 	playing->next = 0;
+	for (uint32_t i = 0; i < min(batch->count, 5U * LOOK_AHEAD); i += 2)
+		__builtin_prefetch(&batch->accesses[i]);
 	memory->level = max(memory->level, batch->level);
 	move_to(memory, thread, batch->node, batch->start_cpu_ns, batch->outside);
 	if (!memory->pages || batch->glimpse)
@@ -328,6 +352,18 @@ uint64_t memory_next_ns(const struct memory *memory, uint32_t thread, bool *in_b
 	return *in_batch ? min(ns, batch_cpu_ns(playing->batch,
 						playing->batch->accesses[playing->next].first))
 			 : ns;
+}
+
+/* In a fight a thread runs ahead only for as long as a core would keep a line anyway. */
+double memory_slack_ns(const struct memory *memory, uint32_t thread)
+{
+	const struct playing *playing = &memory->playing.items[thread];
+
+	return !playing->batch || playing->batch->accesses[playing->next].hot ||
+			       memory->played.all.items[thread].cpu_ns <
+				       playing->fights_until_cpu_ns
+		       ? SN_TURN_NS
+		       : CALM_SLACK_NS;
 }
 
 /*

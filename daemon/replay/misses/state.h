@@ -10,7 +10,7 @@
 #include "daemon/replay/os/frames.h"
 #include "netsim/footprint.h"
 
-#define RECENT_PAGES 16384
+#define RECENT_PAGES 2048
 #define KNOWN_LATENCIES 1024
 #define SUBSAMPLES 16
 
@@ -34,6 +34,7 @@ struct reader {
 struct playing {
 	struct batch *batch; /* NULL once it has been played */
 	uint32_t next;
+	uint64_t fights_until_cpu_ns; /* it has a run on a hot line, or on one that another took */
 	double owed_ns; /* the stall of the lines outside the sample, not yet spread over its time
 			 */
 	struct thread_runs runs;

@@ -316,6 +316,21 @@ struct frame *frames_get(struct frames *frames, uint32_t thread, uint64_t addres
 	return NULL;
 }
 
+void frames_prefetch(const struct frames *frames, uint32_t thread, const uint64_t *pages,
+		     size_t count)
+{
+	const struct space *space = find_space(frames, frames->threads->all.items[thread].space);
+
+	for (size_t i = 0; space && i < count; i++)
+		map_prefetch(&space->pages, pages[i]);
+	for (size_t i = 0; space && i < count; i++) {
+		const struct map_entry *entry = map_find(&space->pages, pages[i]);
+
+		if (entry)
+			__builtin_prefetch(entry->pointer, 1);
+	}
+}
+
 uint32_t frames_likely_home(const struct frames *frames, uint32_t thread, uint64_t address)
 {
 	const struct thread *user = &frames->threads->all.items[thread];

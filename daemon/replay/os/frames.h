@@ -56,6 +56,10 @@ int frames_observe(struct frames *frames, const struct sn_event *event, struct e
 /* The frame at this address of the thread, made if need be. NULL without memory. */
 struct frame *frames_get(struct frames *frames, uint32_t thread, uint64_t address);
 
+/* Asks the host for what frames_get() will need for these. Their misses then overlap. */
+void frames_prefetch(const struct frames *frames, uint32_t thread, const uint64_t *pages,
+		     size_t count);
+
 /* The home of the page, or of the nearest sampled one, or else the thread's node. */
 uint32_t frames_likely_home(const struct frames *frames, uint32_t thread, uint64_t address);
 

@@ -9,9 +9,9 @@ static uint64_t cpu_ns_now(void *context, uint32_t thread)
 	const struct player *player = context;
 	const struct actor *actor = &player->actors[thread];
 	double ahead_ns =
-		actor->state == ACTOR_RUNNING ? fmax(player->now_ns - actor->since_ns, 0) : 0;
+		actor->state == ACTOR_RUNNING ? max(player->now_ns - actor->since_ns, 0) : 0;
 
-	return (uint64_t)fmin(actor->cpu_ns + ahead_ns, 0x1p62);
+	return (uint64_t)min(actor->cpu_ns + ahead_ns, 0x1p62);
 }
 
 static void look_ahead(const struct player *player, struct actor *actor)
@@ -45,14 +45,14 @@ void merge_start(struct player *player)
 			 (struct memory_clock){ player, cpu_ns_now, hasten, node_busy_ns });
 }
 
-/* A thread may run ahead of the others for as long as a core would keep a line anyway. */
 bool merge_accesses(struct player *player, struct actor *actor)
 {
 	while (actor->in_batch || actor->until_cpu_ns <= (double)actor->step.cpu_ns) {
-		double ahead_ns = fmax(actor->until_cpu_ns - actor->cpu_ns, 0), stall_ns;
+		double ahead_ns = max(actor->until_cpu_ns - actor->cpu_ns, 0), stall_ns;
 
 		if (actor->since_ns + ahead_ns >
-		    player->now_ns * (1 + CLOCK_PRECISION) + SN_TURN_NS)
+		    player->now_ns * (1 + CLOCK_PRECISION) +
+			    memory_slack_ns(player->memory, actor->life->number))
 			return false;
 		actor->cpu_ns += ahead_ns;
 		actor->since_ns += ahead_ns;
