@@ -21,13 +21,13 @@ void record_event(uint32_t thread, uint8_t type, uint8_t flags, const uint64_t *
 	static uint64_t room[sizeof(struct sn_event) / sizeof(uint64_t) + SN_MAX_WORDS];
 	struct sn_event *event = (struct sn_event *)room;
 
-	*event = (struct sn_event){ .host_ns = ++made.host_ns,
-				    .cpu_ns =
-					    thread == SN_NO_THREAD ? 0 : made.cpu_ns.items[thread],
-				    .thread = thread,
-				    .type = type,
-				    .flags = flags,
-				    .words = (uint16_t)words };
+	*event =
+		(struct sn_event){ .host_ns = ++made.host_ns,
+				   .cpu_ns = thread == SN_NO_THREAD ? 0 : made.cpu_ns.items[thread],
+				   .thread = thread,
+				   .type = type,
+				   .flags = flags,
+				   .words = (uint16_t)words };
 	memcpy(event->arg, args, words * sizeof(*args));
 	if (recording_write(made.writer, event, &err))
 		FAIL("%s", err.text);
@@ -103,7 +103,7 @@ void record_turns(uint32_t thread, uint64_t ns, uint64_t address, uint32_t turns
 	record_event(thread, SN_ACCESSES, 0, args, ARRAY_SIZE(args) - (bytes ? 0 : 2));
 }
 
-static void record_end(void)
+const char *record_end(void)
 {
 	for (uint32_t thread = (uint32_t)made.cpu_ns.count; thread--;)
 		RECORD(thread, SN_EXIT, 0, 0);
@@ -111,6 +111,7 @@ static void record_end(void)
 	if (recording_finish(made.writer, &err))
 		FAIL("%s", err.text);
 	made.writer = NULL;
+	return PATH;
 }
 
 const struct result *replayed(const struct target *target, const char *policy, const char *place)

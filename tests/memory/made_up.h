@@ -29,5 +29,8 @@ void record_sweep(uint32_t thread, uint64_t ns, uint64_t address, uint64_t lines
 void record_turns(uint32_t thread, uint64_t ns, uint64_t address, uint32_t turns, uint64_t flags,
 		  uint64_t bytes);
 
+/* Returns the file's name. */
+const char *record_end(void);
+
 /* Ends the recording, if that has not been done. The result lasts until the next call. */
 const struct result *replayed(const struct target *target, const char *policy, const char *place);

@@ -6,24 +6,33 @@
 
 TEST(shared_memory_is_the_same_lines_in_both_processes)
 {
-	json_t *result = run_on_four_sockets("--capture exact -- handover shared read");
+	for_each_translated_mode(mode) {
+		json_t *result =
+			run_on_four_sockets(test_format("%s -- handover shared read", *mode));
 
-	EXPECT_NEAR(LINES, number_at(result, "accesses.coherence"), OTHER_LINES);
-	EXPECT_NEAR(LINES, number_at(result, "accesses.matrix.1.0"), OTHER_LINES);
+		EXPECT_NEAR(LINES, number_at(result, "accesses.coherence"), OTHER_LINES);
+		EXPECT_NEAR(LINES, number_at(result, "accesses.matrix.1.0"), OTHER_LINES);
+	}
 }
 
 TEST(a_private_page_that_the_child_writes_becomes_its_own)
 {
-	json_t *result = run_on_four_sockets("--capture exact -- handover private write");
+	for_each_translated_mode(mode) {
+		json_t *result =
+			run_on_four_sockets(test_format("%s -- handover private write", *mode));
 
-	EXPECT_BETWEEN(0, OTHER_LINES, number_at(result, "accesses.coherence"));
-	EXPECT_NEAR(LINES, number_at(result, "accesses.matrix.1.1"), OTHER_LINES);
+		EXPECT_BETWEEN(0, OTHER_LINES, number_at(result, "accesses.coherence"));
+		EXPECT_NEAR(LINES, number_at(result, "accesses.matrix.1.1"), OTHER_LINES);
+	}
 }
 
 TEST(a_private_page_that_the_child_only_reads_stays_on_the_parents_node)
 {
-	json_t *result = run_on_four_sockets("--capture exact -- handover private read");
+	for_each_translated_mode(mode) {
+		json_t *result =
+			run_on_four_sockets(test_format("%s -- handover private read", *mode));
 
-	EXPECT_BETWEEN(0, OTHER_LINES, number_at(result, "accesses.coherence"));
-	EXPECT_NEAR(LINES, number_at(result, "accesses.matrix.1.0"), OTHER_LINES);
+		EXPECT_BETWEEN(0, OTHER_LINES, number_at(result, "accesses.coherence"));
+		EXPECT_NEAR(LINES, number_at(result, "accesses.matrix.1.0"), OTHER_LINES);
+	}
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "tests/harness/harness.h"
+#include "tests/harness/modes.h"
 #include "tests/harness/shell.h"
 
 #define LINES_PER_MIB 16384.0

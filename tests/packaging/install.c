@@ -26,7 +26,7 @@ static void expect_working_program(const char *path)
 		"cd home && %s env -i PATH=/usr/bin:/bin '../%s' run -t four-socket --json r.json -- nproc",
 		as_user, path);
 	EXPECT_STREQ("16\n", outcome.out);
-	EXPECT(number_at(read_json("home/r.json"), "capture.faults") > 0);
+	EXPECT(number_at(read_json("home/r.json"), "accesses.samples") > 0);
 }
 
 static void expect_working_header(const char *prefix)
