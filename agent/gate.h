@@ -20,10 +20,13 @@
 #define GATE_BURSTING 93
 #define GATE_BORROWED 96
 
-/* In each thread's block: the end of the log of hits, the table of wanted lines, the filter. */
+/* In each thread's block: the end of the log of hits, the table of wanted lines, the filter,
+ * the end of the agent's stack, and the translated return addresses of each kind of trace. */
 #define GATE_HITS_END ((256 << 10) - 128)
 #define GATE_TABLE (256 << 10)
 #define GATE_FILTER (320 << 10)
+#define GATE_STACK_END (512 << 10)
+#define GATE_RETURNS GATE_STACK_END
 
 /* What iretq takes from the stack. */
 #define GATE_RETURN_FRAME_BYTES 40
@@ -40,7 +43,7 @@
 struct thread;
 
 #define TRACE_KINDS 3
-#define RETURN_SLOTS 256
+#define RETURNS_BYTES (64UL << 10)
 #define MOST_HITS 2048
 #define FILTER_BITS 12
 /* The room of so many hits holds a vector of 64 bytes. */
@@ -93,7 +96,6 @@ struct gate {
 	uint64_t transfers; /* returns and indirect jumps in counted traces */
 	uint32_t trace_exit;
 	uint32_t returns_generation;
-	const uint8_t *returns[TRACE_KINDS][RETURN_SLOTS];
 };
 
 static inline struct hit *gate_hits(struct gate *gate)

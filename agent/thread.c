@@ -16,8 +16,9 @@ _Static_assert(sizeof(struct thread) + MOST_HITS * sizeof(struct hit) <= GATE_HI
 	       "thread block");
 _Static_assert(GATE_TABLE + SN_TABLE_LINES <= GATE_FILTER, "thread block");
 _Static_assert(GATE_FILTER + (sizeof(struct filter_slot) << FILTER_BITS) + THREAD_STACK_BYTES <=
-		       THREAD_BLOCK_BYTES,
+		       GATE_STACK_END,
 	       "thread block");
+_Static_assert(GATE_RETURNS + TRACE_KINDS * RETURNS_BYTES <= THREAD_BLOCK_BYTES, "thread block");
 
 struct process process;
 
@@ -62,7 +63,7 @@ struct thread *thread_allocate(void)
 	unlock(&blocks_lock);
 	if (thread) {
 		thread->gate.self = thread;
-		thread->gate.stack_top = (uint64_t)thread + THREAD_BLOCK_BYTES;
+		thread->gate.stack_top = (uint64_t)thread + GATE_STACK_END;
 	}
 	return thread;
 }

@@ -13,7 +13,7 @@
 #include "agent/sync/state.h"
 #include "agent/sys.h"
 
-#define THREAD_BLOCK_BYTES (512UL << 10)
+#define THREAD_BLOCK_BYTES (1UL << 20)
 #define THREAD_STACK_BYTES (128UL << 10)
 #define NO_RING UINT32_MAX
 
@@ -111,5 +111,5 @@ static inline struct thread *thread_self(void)
 
 static inline bool on_agent_stack(const struct thread *thread, uint64_t rsp)
 {
-	return rsp - (uint64_t)thread <= THREAD_BLOCK_BYTES;
+	return rsp - (uint64_t)thread <= GATE_STACK_END;
 }

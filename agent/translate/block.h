@@ -64,7 +64,6 @@ struct block {
 	uint64_t links[BLOCK_EXITS]; /* where each exit jumps: its stub, or the next block */
 	uint64_t stubs[BLOCK_EXITS];
 	uint8_t *start, *entry;
-	struct block *next; /* in its hash chain */
 	struct site *sites;
 	uint16_t bytes;
 	uint8_t step_count; /* 0: the instruction at rip is not translated */

@@ -2,18 +2,18 @@
 
 #include "agent/events.h"
 #include "agent/space/mappings.h"
+#include "agent/translate/index.h"
 #include "agent/translate/traces.h"
 #include "agent/translate/translate.h"
 
 #define CODE_BYTES (512UL << 20)
 #define BLOCK_BYTES (512UL << 20)
 #define MAX_BLOCKS (2UL << 20)
-#define BUCKETS 8192
 
 static struct code_cache cache;
 static struct block **blocks; /* in the order of their code */
 static size_t block_count;
-static struct block *buckets[BUCKETS];
+static struct index by_rip;
 /* The range that has gone since the last look. Under watch_lock. */
 static uint64_t gone_start = UINT64_MAX, gone_end;
 
@@ -32,29 +32,15 @@ static bool cache_start(void)
 	return true;
 }
 
-static struct block **bucket_of(uint64_t rip)
-{
-	return &buckets[scramble(rip) % BUCKETS];
-}
-
-/* Safe without the lock: a block is complete before a chain leads to it. */
 static struct block *find(uint64_t rip)
 {
-	struct block *block = __atomic_load_n(bucket_of(rip), __ATOMIC_ACQUIRE);
-
-	while (block && block->rip != rip)
-		block = __atomic_load_n(&block->next, __ATOMIC_ACQUIRE);
-	return block;
+	return index_find(&by_rip, rip);
 }
 
 static void drop(const struct block *block)
 {
-	for (struct block **link = bucket_of(block->rip); *link; link = &(*link)->next) {
-		if (*link == block) {
-			*link = block->next;
-			break;
-		}
-	}
+	if (find(block->rip) == block)
+		index_put(&by_rip, block->rip, NULL);
 	cache.jump_table[(uint16_t)block->rip] = 0;
 }
 
@@ -117,7 +103,7 @@ static struct block *add(struct thread *thread, uint64_t rip)
 
 	if (!source_find(rip, &source))
 		return NULL;
-	if ((!cache.code && !cache_start()) || !has_room()) {
+	if ((!cache.code && !cache_start()) || !has_room() || !index_reserve(&by_rip)) {
 		NOTICE(thread,
 		       "the agent has no room for more translated code, so accesses are missing");
 		return NULL;
@@ -129,8 +115,7 @@ static struct block *add(struct thread *thread, uint64_t rip)
 		return NULL;
 	blocks[block_count] = block;
 	__atomic_store_n(&block_count, block_count + 1, __ATOMIC_RELEASE);
-	block->next = *bucket_of(rip);
-	__atomic_store_n(bucket_of(rip), block, __ATOMIC_RELEASE);
+	index_put(&by_rip, rip, block);
 	return block;
 }
 

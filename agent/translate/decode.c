@@ -319,10 +319,16 @@ bool decode(struct instruction *instruction, const uint8_t *bytes, size_t availa
 {
 	ZydisDecodedOperand operands[ZYDIS_MAX_OPERAND_COUNT];
 	ZydisDecodedInstruction decoded;
+	ZydisDecoderContext context;
 	ZydisDecoder decoder;
 
 	ZydisDecoderInit(&decoder, ZYDIS_MACHINE_MODE_LONG_64, ZYDIS_STACK_WIDTH_64);
-	if (!ZYAN_SUCCESS(ZydisDecoderDecodeFull(&decoder, bytes, available, &decoded, operands)) ||
+	/* Decoding in one call would also clear all the unused operands. */
+	operands[1].type = ZYDIS_OPERAND_TYPE_UNUSED;
+	if (!ZYAN_SUCCESS(ZydisDecoderDecodeInstruction(&decoder, &context, bytes, available,
+							&decoded)) ||
+	    !ZYAN_SUCCESS(ZydisDecoderDecodeOperands(&decoder, &context, &decoded, operands,
+						     decoded.operand_count)) ||
 	    must_run_in_place(&decoded))
 		return false;
 	*instruction = (struct instruction){ .bytes = bytes,

@@ -4,15 +4,45 @@
 
 #define LONGEST_INSTRUCTION 15
 /* The part behind more branches than this seldom runs, and each costs a look ahead. */
-#define MOST_BRANCHES 8
+#define MOST_BRANCHES 6
 #define MOST_JUMPS 2
 /* Compiled code nearly always writes the flags and some register within so many instructions. */
 #define LOOK_AHEAD 10
 /* A check spans 3 lines at most, so copies beyond two lines of a stream would need another. */
 #define UNROLLED_BYTES (2 * SN_LINE_BYTES)
 #define MOST_COPIES 16
+#define REMEMBERED_INSTRUCTIONS 1024
 
 static const struct live all_live = { ALL_REGISTERS, ARITHMETIC_FLAGS };
+
+/* Neighbouring traces and their looks ahead meet the same instructions. Under cache_lock. */
+static bool decode_again(struct instruction *instruction, const uint8_t *bytes, size_t available,
+			 uint64_t rip)
+{
+	static struct decoded {
+		uint64_t rip;
+		uint8_t bytes[LONGEST_INSTRUCTION];
+		struct instruction instruction;
+	} recent[REMEMBERED_INSTRUCTIONS];
+	struct decoded *known = &recent[scramble(rip) % REMEMBERED_INSTRUCTIONS];
+	uint8_t length = known->instruction.length,
+		differs = known->rip != rip || length > available;
+
+	for (uint8_t i = 0; i < length && !differs; i++)
+		differs = known->bytes[i] != bytes[i];
+	if (!differs) {
+		*instruction = known->instruction;
+		instruction->bytes = bytes;
+		return true;
+	}
+	if (!decode(instruction, bytes, available, rip))
+		return false;
+	known->rip = rip;
+	known->instruction = *instruction;
+	for (uint8_t i = 0; i < instruction->length; i++)
+		known->bytes[i] = bytes[i];
+	return true;
+}
 
 /* Reads no further than the source's end, and the next page only if the instruction needs it. */
 static bool fetch(struct instruction *instruction, uint8_t *bytes, uint64_t rip,
@@ -24,9 +54,9 @@ static bool fetch(struct instruction *instruction, uint8_t *bytes, uint64_t rip,
 		return false;
 	most = min((uint64_t)LONGEST_INSTRUCTION, source->end - rip);
 	if (on_page < most && !copy_from_program(bytes, rip, on_page) &&
-	    decode(instruction, bytes, on_page, rip))
+	    decode_again(instruction, bytes, on_page, rip))
 		return true;
-	return !copy_from_program(bytes, rip, most) && decode(instruction, bytes, most, rip);
+	return !copy_from_program(bytes, rip, most) && decode_again(instruction, bytes, most, rip);
 }
 
 /* Those that a trace has no way to log are left to a block. */
@@ -87,12 +117,12 @@ static bool close_loop(struct path *path, uint64_t target)
 	return head >= 0;
 }
 
-static void follow(struct path *path, uint64_t rip)
+static void follow(struct path *path, uint64_t rip, unsigned int most)
 {
 	unsigned int branches = 0, jumps = 0;
 	uint8_t *bytes = path->bytes;
 
-	for (path->steps[0].rip = rip; path->count < MAX_PATH_INSTRUCTIONS;) {
+	for (path->steps[0].rip = rip; path->count < most;) {
 		struct instruction *instruction = &path->instructions[path->count];
 		struct path_step *step = &path->steps[path->count];
 
@@ -244,18 +274,23 @@ static void plan_self_checks(struct path *path)
 	}
 }
 
-void path_choose(struct path *path, uint64_t rip, const struct source *source, bool may_unroll)
+void path_choose(struct path *path, uint64_t rip, const struct source *source,
+		 const struct path_bounds *bounds)
 {
 	path->source = source;
 	path->count = 0;
 	path->loops = false;
 	path->copies = 1;
-	follow(path, rip);
+	follow(path, rip, bounds->instructions);
+	/* Copies of the code behind a join would crowd the host's caches and predictors. */
+	for (unsigned int i = 1; bounds->heads && !path->loops && i < path->count; i++)
+		if (index_find(bounds->heads, path->steps[i].rip))
+			path->count = i;
 	if (!path->count)
 		return;
 	if (source->may_change)
 		plan_self_checks(path);
-	else if (path->loops && may_unroll)
+	else if (path->loops && bounds->may_unroll)
 		unroll(path);
 	find_live(path);
 }

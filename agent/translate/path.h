@@ -2,6 +2,7 @@
 #pragma once
 
 #include "agent/translate/decode.h"
+#include "agent/translate/index.h"
 #include "agent/translate/source.h"
 
 #define MAX_PATH_INSTRUCTIONS 96
@@ -34,7 +35,15 @@ struct path {
 	uint8_t bytes[MAX_PATH_INSTRUCTIONS * 15 + 1];
 };
 
-void path_choose(struct path *path, uint64_t rip, const struct source *source, bool may_unroll);
+struct path_bounds {
+	unsigned int instructions;
+	const struct index
+		*heads; /* of other traces: only a loop runs on through one. May be NULL. */
+	bool may_unroll;
+};
+
+void path_choose(struct path *path, uint64_t rip, const struct source *source,
+		 const struct path_bounds *bounds);
 
 static inline bool step_branches(const struct path_step *step)
 {

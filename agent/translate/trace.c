@@ -4,8 +4,9 @@
  *
  * An indirect jump travels with its target in r11, and with that and rcx saved. A call is a real
  * one, so that the processor predicts the return. It leaves the program's own return address on the
- * stack, and the translated one in gate.returns, by the low byte of the program's. Whatever a
- * return or a jump arrives at compares r11 with its own address, and passes it on if they differ.
+ * stack, and the translated one in a table of the thread's, by the low bits of the program's.
+ * Whatever a return or a jump arrives at compares r11 with its own address, and passes it on if
+ * they differ.
  */
 #include "agent/translate/writer.h"
 
@@ -101,7 +102,7 @@ static void emit_look_up(uint8_t **code, const struct trace_area *area, enum tra
 
 static uint32_t returns_of(const struct writer *writer)
 {
-	return GATE(returns) + (uint32_t)writer->trace->kind * RETURN_SLOTS * 8;
+	return GATE_RETURNS + (uint32_t)(writer->trace->kind * RETURNS_BYTES);
 }
 
 /* Counted traces count these too, since their cost is in neither kind's checks. */
@@ -116,22 +117,29 @@ static void count_transfer(struct writer *writer)
 
 static void emit_return(struct writer *writer, const struct instruction *instruction)
 {
-	uint8_t **code = writer->code;
+	uint8_t **code = writer->code, *unknown;
 
 	save_pair(writer);
 	count_transfer(writer);
 	emit_memory(code, OPCODE_LOAD, R11, at(RSP, 0));
 	writer->state.rsp_change = 8 + instruction->popped_bytes;
 	writer_note_bits(writer, RECOVER_AT_R11, 0);
-	EMIT_CODE(code, 0x41, 0x0f, 0xb6, 0xcb, PREFIX_GS); /* movzbl %r11b, %ecx */
-	emit_memory(code, OPCODE_LOAD, RCX,
-		    (struct address){ NO_REGISTER, RCX, 8, (int32_t)returns_of(writer) });
+	emit_narrow(code, OPCODE_LEA, RCX, (struct address){ NO_REGISTER, R11, 8, 0 });
+	emit_registers(code, 0x0fb7, RCX, RCX); /* movzwl */
+	EMIT_CODE(code, PREFIX_GS);
+	emit_memory(code, OPCODE_LOAD, RCX, in_gate(RCX, returns_of(writer)));
+	EMIT_CODE(code, 0xe3, 0); /* jrcxz */
+	unknown = *code;
 	emit_memory(code, OPCODE_STORE, RCX, at(RSP, 0));
 	if (instruction->popped_bytes)
 		EMIT_CODE(code, 0xc2, (uint8_t)instruction->popped_bytes,
 			  instruction->popped_bytes >> 8);
 	else
 		EMIT_CODE(code, 0xc3);
+	unknown[-1] = (uint8_t)(*code - unknown);
+	EMIT_CODE(code, 0x48, 0x8d, 0x0d); /* lea look_up(%rip), %rcx */
+	emit_relative(code, writer->area->look_up[writer->trace->kind]);
+	EMIT_CODE(code, 0xeb, (uint8_t)(unknown - *code - 2));
 }
 
 static void begin_indirect(struct writer *writer, const struct instruction *instruction)
@@ -157,17 +165,28 @@ static void emit_call(struct writer *writer, unsigned int index)
 /* Until the program's return address is on the stack, a signal finds the call still to be made. */
 static void emit_call_aside(struct writer *writer, const struct path_step *step)
 {
-	uint8_t **code = writer->code, *constant;
+	uint8_t **code = writer->code, *constant = NULL;
+	/* An indirect call has saved rcx. */
+	uint16_t dead = step->exit ? (uint16_t)~step->before.registers : 1U << RCX;
 
 	writer->state.rsp_change = 8;
 	writer_note(writer);
 	EMIT_CODE(code, PREFIX_GS);
-	emit_narrow(code, 0x8f, 0,
-		    in_gate(NO_REGISTER, returns_of(writer) + 8 * (uint8_t)step[1].rip)); /* pop */
+	emit_narrow(
+		code, 0x8f, 0,
+		in_gate(NO_REGISTER, returns_of(writer) + (uint16_t)(8 * step[1].rip))); /* pop */
 	writer->state.rsp_change = 0;
 	writer_note(writer);
-	EMIT_CODE(code, 0xff, 0x35, 0, 0, 0, 0); /* push constant(%rip) */
-	constant = *code - 4;
+	if (step[1].rip <= INT32_MAX) {
+		EMIT_CODE(code, 0x68); /* push */
+		emit_32(code, (uint32_t)step[1].rip);
+	} else if (dead) {
+		emit_constant(code, __builtin_ctz(dead), step[1].rip);
+		emit_registers(code, 0xff, 6, __builtin_ctz(dead)); /* push */
+	} else {
+		EMIT_CODE(code, 0xff, 0x35, 0, 0, 0, 0); /* push constant(%rip) */
+		constant = *code - 4;
+	}
 	if (step->exit) {
 		writer->state.rsp_change = 8;
 		writer_note(writer);
@@ -176,7 +195,8 @@ static void emit_call_aside(struct writer *writer, const struct path_step *step)
 		writer_note_bits(writer, RECOVER_AT_R11, 0);
 		emit_look_up(code, writer->area, writer->trace->kind);
 	}
-	aim(constant, emit_literal(code, step[1].rip));
+	if (constant)
+		aim(constant, emit_literal(code, step[1].rip));
 }
 
 /* The code is out of reach of the program's data, so a register stands in for rip. */
@@ -350,11 +370,13 @@ static bool emit_step(struct writer *writer, unsigned int index, const uint8_t *
 	return !step_ends_block(step) || step_branches(step) || instruction->flow == FLOW_CALL;
 }
 
-static void emit_asides(struct writer *writer)
+static void emit_asides(struct writer *writer, bool hot)
 {
 	for (unsigned int i = 0; i < writer->aside_count; i++) {
 		const struct aside *aside = &writer->asides[i], *before = aside - !!i;
 
+		if (hot != (aside->kind == ASIDE_CALL || aside->kind == ASIDE_LOOP_EXIT))
+			continue;
 		/* The comparisons of one self-check share their way out. */
 		if (i && aside->exit && before->exit && aside->exit->kind == TRACE_EXIT_STALE &&
 		    before->exit->kind == TRACE_EXIT_STALE &&
@@ -440,7 +462,11 @@ static void emit_trace(struct writer *writer)
 	if (falls_through)
 		emit_exit(writer, CONDITION_ALWAYS, path->steps[path->count].rip,
 			  TRACE_EXIT_BRANCH);
-	emit_asides(writer);
+	emit_asides(writer, true);
+	trace->hot_points = (uint16_t)writer->point_count;
+	writer->start = trace->cold_start;
+	writer->code = &writer->area->cold;
+	emit_asides(writer, false);
 }
 
 struct trace *trace_translate(struct trace_area *area, uint64_t rip, enum trace_kind kind,
@@ -448,11 +474,18 @@ struct trace *trace_translate(struct trace_area *area, uint64_t rip, enum trace_
 {
 	static struct writer writer;
 	struct trace *trace = (struct trace *)area->data;
+	const struct trace *checked = index_find(&area->by_rip[TRACE_CHECKED], rip);
+	const struct path_bounds bounds = { .instructions = checked ? checked->instructions
+								    : MAX_PATH_INSTRUCTIONS,
+					    .heads = checked ? NULL : &area->by_rip[TRACE_CHECKED],
+					    .may_unroll = kind != TRACE_COUNTED_BARE };
 	uint16_t spares;
 
 	area->data += sizeof(*trace);
-	*trace = (struct trace){ .rip = rip, .start = area->code, .kind = kind };
-	path_choose(&writer.path, rip, source, kind != TRACE_COUNTED_BARE);
+	*trace = (struct trace){
+		.rip = rip, .start = area->code, .cold_start = area->cold, .kind = kind
+	};
+	path_choose(&writer.path, rip, source, &bounds);
 	if (!writer.path.count)
 		return trace;
 	groups_plan(&writer.groups, &writer.path);
@@ -460,11 +493,16 @@ struct trace *trace_translate(struct trace_area *area, uint64_t rip, enum trace_
 	writer.area = area;
 	writer.trace = trace;
 	writer.code = &area->code;
+	writer.start = area->code;
 	writer.state = (struct recovery_point){ .borrowed = { NO_REGISTER, NO_REGISTER } };
 	writer.spare = spares ? 31 - __builtin_clz(spares) : NO_REGISTER;
 	writer.spare_saved = false;
 	writer.point_count = writer.aside_count = 0;
+	trace->instructions = (uint8_t)(writer.path.count / writer.path.copies);
 	emit_trace(&writer);
+	for (unsigned int i = 0; kind == TRACE_CHECKED && i < writer.path.count; i++)
+		area->program_bytes += writer.path.steps[i].instruction->length;
+	area->checked_bytes += kind == TRACE_CHECKED ? (uint64_t)(area->code - trace->entry) : 0;
 	trace->points =
 		memcpy(area->data, writer.points, writer.point_count * sizeof(*trace->points));
 	trace->point_count = (uint16_t)writer.point_count;

@@ -17,6 +17,7 @@
 #pragma once
 
 #include "agent/gate.h"
+#include "agent/translate/index.h"
 
 /* Traces of one kind lead only to one another. All kinds begin and end at the same instructions. */
 enum trace_kind {
@@ -97,12 +98,14 @@ struct trace {
 	uint64_t rip;
 	uint8_t *start; /* for indirect jumps, which have yet to find out that they are right */
 	uint8_t *entry, *parked_entry;
+	uint8_t *cold_start; /* of the asides that seldom run */
 	uint8_t *mismatch; /* the displacement of the jump that they take otherwise */
-	struct trace *next; /* in its hash chain */
 	struct trace *collider; /* to which that jump leads, or NULL */
 	struct trace_exit *incoming;
 	const struct recovery_point *points;
 	uint16_t point_count; /* 0: the instruction at rip cannot begin a trace */
+	uint16_t hot_points; /* the others count from cold_start */
+	uint8_t instructions; /* of the program, before any unrolling */
 	uint8_t kind;
 	bool listed; /* in the jump table, or behind a trace that is */
 	bool dropped;
@@ -116,7 +119,11 @@ struct trace {
 /* What the traces of a process are written into. */
 struct trace_area {
 	uint8_t *code_start, *code; /* the second of each pair is the next free byte */
+	uint8_t *cold_start, *cold; /* above the other code, which it keeps dense */
 	uint8_t *data_start, *data;
+	uint64_t program_bytes,
+		checked_bytes; /* what checked traces stand for, and take in `code` */
+	struct index by_rip[TRACE_KINDS];
 	uint8_t **jump_tables; /* one for each kind, aligned to its size */
 	/* Shared code. These two take the target in r11, with that and rcx saved. */
 	const uint8_t *look_up[TRACE_KINDS], *miss;

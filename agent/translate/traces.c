@@ -7,9 +7,12 @@
 #include "agent/translate/source.h"
 
 #define CODE_BYTES (512UL << 20)
+#define HOT_BYTES (CODE_BYTES / 4)
+/* A process with less code does not pay for clearing a huge page. */
+#define HUGE_BYTES (2UL << 20)
+#define SMALL_CODE_BYTES (256UL << 10)
 #define DATA_BYTES (512UL << 20)
 #define MAX_TRACES (2UL << 20)
-#define BUCKETS 8192
 #define JUMP_TABLE_BYTES (JUMP_SLOTS * sizeof(void *))
 #define OVERFLOW_FLAG 0x800
 
@@ -17,7 +20,6 @@ const uint8_t *traces_data;
 static struct trace_area area;
 static struct trace **traces; /* in the order of their code */
 static size_t trace_count;
-static struct trace *buckets[BUCKETS];
 /* Changes when code goes away, into which a thread's cached returns may still lead. */
 static uint32_t generation = 1;
 
@@ -30,10 +32,13 @@ static bool start(void)
 		agent_reserve(TRACE_KINDS * JUMP_TABLE_BYTES, JUMP_TABLE_BYTES, writable);
 	area.data_start = agent_reserve(DATA_BYTES, SN_PAGE_BYTES, writable);
 	if (traces && area.jump_tables && area.data_start)
-		area.code = agent_reserve(CODE_BYTES, SN_PAGE_BYTES, writable | PROT_EXEC);
+		area.code = agent_reserve(CODE_BYTES, HUGE_BYTES, writable | PROT_EXEC);
 	if (!area.code)
 		return false;
 	area.code_start = area.code;
+	area.cold_start = area.cold = area.code + HOT_BYTES;
+	sys(SYS_madvise, area.code + HUGE_BYTES, HOT_BYTES - HUGE_BYTES, MADV_HUGEPAGE);
+	area.code += HUGE_BYTES - SMALL_CODE_BYTES;
 	traces_data = area.data_start;
 	/* The first offsets stand for other ways out than an exit. */
 	area.data = area.data_start + sizeof(uint64_t);
@@ -42,19 +47,9 @@ static bool start(void)
 	return true;
 }
 
-static struct trace **bucket_of(uint64_t rip)
-{
-	return &buckets[scramble(rip) % BUCKETS];
-}
-
-/* Safe without the lock: a trace is complete before a chain leads to it. */
 static struct trace *find(uint64_t rip, enum trace_kind kind)
 {
-	struct trace *trace = __atomic_load_n(bucket_of(rip), __ATOMIC_ACQUIRE);
-
-	while (trace && (trace->rip != rip || trace->kind != kind))
-		trace = __atomic_load_n(&trace->next, __ATOMIC_ACQUIRE);
-	return trace;
+	return index_find(&area.by_rip[kind], rip);
 }
 
 struct trace *traces_find(uint64_t rip, enum trace_kind kind)
@@ -67,7 +62,8 @@ struct trace *traces_find(uint64_t rip, enum trace_kind kind)
 static bool has_room(void)
 {
 	return (area.code || start()) && trace_count < MAX_TRACES &&
-	       area.code + MAX_TRACE_CODE_BYTES < area.code_start + CODE_BYTES &&
+	       area.code + MAX_TRACE_CODE_BYTES < area.cold_start &&
+	       area.cold + MAX_TRACE_CODE_BYTES < area.code_start + CODE_BYTES &&
 	       area.data + MAX_TRACE_DATA_BYTES < area.data_start + DATA_BYTES;
 }
 
@@ -77,16 +73,15 @@ static void add(struct thread *thread, uint64_t rip, enum trace_kind kind)
 	struct source source;
 	struct trace *trace;
 
-	if (!source_find(rip, &source) || !has_room())
+	if (!source_find(rip, &source) || !has_room() || !index_reserve(&area.by_rip[kind]))
 		return;
 	decoding_begin(thread, &decoding);
 	trace = trace_translate(&area, rip, kind, &source);
 	decoding_end(thread, &decoding);
 	traces[trace_count] = trace;
-	/* Both pair with the acquiring loads of readers without the lock. */
+	/* Pairs with the acquiring load in trace_at(), which takes no lock. */
 	__atomic_store_n(&trace_count, trace_count + 1, __ATOMIC_RELEASE);
-	trace->next = *bucket_of(rip);
-	__atomic_store_n(bucket_of(rip), trace, __ATOMIC_RELEASE);
+	index_put(&area.by_rip[kind], rip, trace);
 }
 
 struct trace *traces_add(struct thread *thread, uint64_t rip, enum trace_kind kind)
@@ -107,7 +102,8 @@ static struct trace *trace_at(const uint8_t *address)
 	while (low < high) {
 		size_t middle = (low + high) / 2;
 
-		if (traces[middle]->start <= address)
+		if ((address < area.cold_start ? traces[middle]->start
+					       : traces[middle]->cold_start) <= address)
 			low = middle + 1;
 		else
 			high = middle;
@@ -163,14 +159,10 @@ void traces_link(struct trace_exit *exit, struct trace *trace)
 
 static void drop(struct trace *trace)
 {
-	struct trace **link = bucket_of(trace->rip);
-
 	if (trace->dropped)
 		return;
 	trace->dropped = true;
-	while (*link != trace)
-		link = &(*link)->next;
-	*link = trace->next;
+	index_put(&area.by_rip[trace->kind], trace->rip, NULL);
 	if (trace->listed)
 		empty_slot(slot_for(trace));
 	for (struct trace_exit *exit = trace->incoming; exit; exit = exit->next_incoming) {
@@ -200,9 +192,8 @@ uint64_t traces_enter(struct thread *thread, const struct trace *trace)
 
 	if (gate->returns_generation != generation) {
 		gate->returns_generation = generation;
-		for (int kind = 0; kind < TRACE_KINDS; kind++)
-			for (size_t i = 0; i < RETURN_SLOTS; i++)
-				gate->returns[kind][i] = area.look_up[kind];
+		sys(SYS_madvise, (char *)gate + GATE_RETURNS, TRACE_KINDS * RETURNS_BYTES,
+		    MADV_DONTNEED);
 	}
 	return (uint64_t)trace->entry;
 }
@@ -210,6 +201,11 @@ uint64_t traces_enter(struct thread *thread, const struct trace *trace)
 uint64_t traces_resumption(const struct group *group)
 {
 	return (uint64_t)area.code_start + group->resume;
+}
+
+uint32_t traces_density(uint32_t one)
+{
+	return (uint32_t)((area.program_bytes + 1) * one / (area.checked_bytes + 1));
 }
 
 bool traces_hold(uint64_t address)
@@ -220,14 +216,17 @@ bool traces_hold(uint64_t address)
 static struct recovery_point point_at(const uint8_t *address, uint64_t *rip, bool *counted)
 {
 	const struct recovery_point *point;
+	const uint8_t *start;
 	const struct trace *trace;
 
 	if (address < area.shared_end)
 		return (struct recovery_point){ .borrowed = { NO_REGISTER, NO_REGISTER },
 						.bits = trace_shared_recovery(&area, address) };
 	trace = trace_at(address);
-	point = trace->points + trace->point_count - 1;
-	while (trace->start + point->code_offset > address)
+	start = address < area.cold_start ? trace->start : trace->cold_start;
+	point = trace->points +
+		(address < area.cold_start ? trace->hot_points : trace->point_count) - 1;
+	while (start + point->code_offset > address)
 		point--;
 	*counted = trace->kind != TRACE_CHECKED;
 	*rip = trace->rip + (uint64_t)(int64_t)point->rip_offset;

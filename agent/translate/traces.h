@@ -43,3 +43,6 @@ bool traces_hold(uint64_t address);
  * about to reach the dispatcher.
  */
 bool traces_recover(struct thread *thread, ucontext_t *context);
+
+/* The program's bytes for each byte of the checked traces, in units of 1 / `one`. */
+uint32_t traces_density(uint32_t one);

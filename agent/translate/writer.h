@@ -40,6 +40,7 @@ struct writer {
 	struct trace_area *area;
 	struct trace *trace;
 	uint8_t **code;
+	const uint8_t *start; /* of the part that is being written, hot or cold */
 	struct recovery_point state;
 	int spare; /* a register that the trace does not use, or NO_REGISTER */
 	bool spare_saved; /* gate.borrowed[0] holds it */
@@ -53,9 +54,10 @@ struct writer {
 /* From the next byte on, `state` holds. */
 static inline void writer_note(struct writer *writer)
 {
-	uint16_t offset = (uint16_t)(*writer->code - writer->trace->start);
+	uint16_t offset = (uint16_t)(*writer->code - writer->start);
 
-	if (writer->point_count && writer->points[writer->point_count - 1].code_offset == offset)
+	if (writer->point_count > writer->trace->hot_points &&
+	    writer->points[writer->point_count - 1].code_offset == offset)
 		writer->point_count--;
 	writer->state.code_offset = offset;
 	writer->points[writer->point_count++] = writer->state;

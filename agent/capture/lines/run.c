@@ -8,8 +8,8 @@
 #include "agent/translate/traces.h"
 
 /* Making a trace costs about as much as running cold code for so many rounds of this fuel. */
-#define COLD_FUEL 64
-#define WARM_VISITS 8
+#define COLD_FUEL 24
+#define WARM_VISITS 4
 #define HEAT_SLOTS 16384
 /* A page fault costs more than logging so many blocks, so a loop that faults as often stays in
  * them. */

@@ -1,6 +1,7 @@
 #include "agent/capture/lines/speed.h"
 
 #include "agent/capture/lines/sample.h"
+#include "agent/translate/traces.h"
 
 #define REGION_SHIFT 9
 #define REGIONS 1024
@@ -25,8 +26,6 @@
 #define LATER_TICKS_PER_TRIAL 4
 /* A region begins at the ratio of the whole process, which weighs as much as so many trials. */
 #define PRIOR_TRIALS 2
-/* Before any trial: the median ratio of Splash-3 and GAPBS. */
-#define FIRST_RATIO (ONE * 3 / 4)
 
 /* Measured on predictable branches. What a misprediction adds is part of the ratio. */
 #define HIT_PS 1500
@@ -61,7 +60,8 @@ static uint64_t less(uint64_t ns, uint64_t cost_ps)
 uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits)
 {
 	const struct ratio *region = region_of(rip);
-	uint64_t ratio = ratio_with_prior(&whole, FIRST_RATIO);
+	/* Code that no trial has met runs from cold caches, where its size sets its speed. */
+	uint64_t ratio = ratio_with_prior(&whole, traces_density(ONE));
 
 	if (region->tag == (uint32_t)(rip >> REGION_SHIFT))
 		ratio = ratio_with_prior(region, ratio);
