@@ -95,6 +95,9 @@ static struct trace *find_trace(struct thread *thread, uint64_t rip)
 	struct trial *trial = &thread->lines.trial;
 	struct trace *checked = traces_find(rip, TRACE_CHECKED), *counted;
 
+	/* A trial goes on through a branch that is taken for the first time. */
+	if (!checked && trial_kind(trial) != TRACE_CHECKED && trial_may_translate(trial))
+		checked = traces_add(thread, rip, TRACE_CHECKED);
 	if (!checked)
 		return !thread->lines.interrupted && is_warm(rip)
 			       ? traces_add(thread, rip, TRACE_CHECKED)

@@ -8,24 +8,27 @@
 #define ONE 65536
 
 /*
- * From the last to the first: a timed stage, the one that warms up for it, both once more, and one
- * that finds the scale of the fuel.
+ * From the last to the first: a timed stage, the one that warms up for it, both once more, and two
+ * that find the scale of the fuel.
  */
-#define STAGES 5
+#define STAGES 6
 #define FIRST_FUEL 128
-#define MOST_FUEL (1UL << 17)
-#define WARMING_SHARE 4
-/* Long beside the way in and out, which takes 0.1 us, and short beside the 4 ms between ticks. */
-#define TIMED_NS 20000
-#define MOST_TRANSLATIONS 16
+#define MOST_FUEL (1UL << 19)
+/* Measured: after 25 us an interpreter's traces still run six times slower than they will. */
+#define TIMED_NS 50000
+#define WARMING_TIMES 2
 /* Keeps the accesses that bare traces hide near 1%, however slowly the others run. */
-#define WORK_PER_TRIAL_NS 2000000
+#define WORK_PER_TRIAL_NS 12000000
+#define EARLY_TRIALS 8
+/* Code that needs more new traces than this does not come round again within a trial. */
+#define MOST_TRANSLATIONS 256
+/* Each adds about 1% to a timed stage. */
+#define TIMED_TRANSLATION_WEIGHT 32
 
-/* So many trials bring the noise of a ratio to about 2%. From then on one tick in four has one. */
+/* So many trials bring the noise of a ratio to about 4%. */
 #define REMEMBERED_TRIALS 32
-#define LATER_TICKS_PER_TRIAL 4
 /* A region begins at the ratio of the whole process, which weighs as much as so many trials. */
-#define PRIOR_TRIALS 2
+#define PRIOR_TRIALS 1
 
 /* Measured on predictable branches. What a misprediction adds is part of the ratio. */
 #define HIT_PS 1500
@@ -38,6 +41,7 @@ struct ratio {
 };
 
 static struct ratio regions[REGIONS], whole;
+static uint64_t untried_ns; /* of work since the last trial */
 
 static struct ratio *region_of(uint64_t rip)
 {
@@ -60,7 +64,6 @@ static uint64_t less(uint64_t ns, uint64_t cost_ps)
 uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits)
 {
 	const struct ratio *region = region_of(rip);
-	/* Code that no trial has met runs from cold caches, where its size sets its speed. */
 	uint64_t ratio = ratio_with_prior(&whole, traces_density(ONE));
 
 	if (region->tag == (uint32_t)(rip >> REGION_SHIFT))
@@ -70,26 +73,24 @@ uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits)
 
 void trial_plan(struct thread *thread, uint64_t rip)
 {
-	const struct ratio *region = region_of(rip);
-	uint64_t chance = thread_random(thread);
-	bool known = region->tag == (uint32_t)(rip >> REGION_SHIFT) &&
-		     region->trials >= REMEMBERED_TRIALS;
+	struct lines *lines = &thread->lines;
 
-	thread->lines.trial = (struct trial){ .rip = rip, .bare_first = chance & 1 };
-	if (exchange->settings.capture == SN_CAPTURE_LINES && !thread->clock.paused &&
-	    thread->clock.cpu_ns >= thread->lines.trial_cpu_ns + WORK_PER_TRIAL_NS &&
-	    (!known || !(chance / 2 % LATER_TICKS_PER_TRIAL))) {
-		thread->lines.trial.stages_left = STAGES + 1;
-		thread->lines.trial_cpu_ns = thread->clock.cpu_ns;
-	}
+	untried_ns += thread->clock.cpu_ns - min(lines->tick_cpu_ns, thread->clock.cpu_ns);
+	lines->tick_cpu_ns = thread->clock.cpu_ns;
+	lines->trial = (struct trial){ .rip = rip, .bare_first = thread_random(thread) & 1 };
+	/* The first few come sooner, so that a short run has some. */
+	if (exchange->settings.capture != SN_CAPTURE_LINES || thread->clock.paused ||
+	    untried_ns < WORK_PER_TRIAL_NS >> (whole.trials < EARLY_TRIALS))
+		return;
+	untried_ns = 0;
+	lines->trial.stages_left = STAGES + 1;
 }
 
 enum trace_kind trial_kind(const struct trial *trial)
 {
 	if (!trial->stages_left || trial->stages_left > STAGES)
 		return TRACE_CHECKED;
-	return (trial->stages_left > STAGES / 2) == trial->bare_first ? TRACE_COUNTED_BARE
-								      : TRACE_COUNTED;
+	return (trial->stages_left > 2) == trial->bare_first ? TRACE_COUNTED_BARE : TRACE_COUNTED;
 }
 
 static void add_trial(struct ratio *ratio, uint64_t checked_ns, uint64_t native_ns)
@@ -118,37 +119,51 @@ static void conclude(const struct trial *trial)
 	add_trial(&whole, checked_ns, native_ns);
 }
 
+static bool is_timed(const struct trial *trial)
+{
+	return trial->stages_left == 1 || trial->stages_left == 3;
+}
+
 static uint32_t fuel_of_stage(const struct trial *trial)
 {
-	if (trial->stages_left == STAGES)
-		return FIRST_FUEL;
-	return trial->stages_left % 2 ? trial->fuel : trial->fuel / WARMING_SHARE;
+	if (trial->stages_left > 4)
+		return trial->stages_left == STAGES ? FIRST_FUEL : trial->fuel / 4;
+	return is_timed(trial) ? trial->fuel : trial->fuel * WARMING_TIMES;
 }
 
 void trial_next_stage(struct thread *thread)
 {
 	struct trial *trial = &thread->lines.trial;
-	bool was_timed = trial->stages_left < STAGES && trial->stages_left % 2;
 
-	if (trial->stages_left == STAGES || trial->stages_left == STAGES - 1)
+	if (trial->stages_left > 3 && trial->stages_left <= STAGES)
 		trial->fuel = (uint32_t)min(
 			max((uint64_t)fuel_of_stage(trial) * TIMED_NS / (trial->ns + 1),
 			    (uint64_t)FIRST_FUEL),
 			MOST_FUEL);
-	else if (was_timed && trial_kind(trial) == TRACE_COUNTED)
+	else if (is_timed(trial) && trial_kind(trial) == TRACE_COUNTED)
 		trial->checked_ns = less(trial->ns, trial->hits * HIT_PS);
-	else if (was_timed)
+	else if (is_timed(trial))
 		trial->bare_ns = less(trial->ns, thread->gate.transfers * TRANSFER_PS);
-	if (!--trial->stages_left && !trial->translations)
+	if (!--trial->stages_left)
 		conclude(trial);
 	thread->gate.fuel = fuel_of_stage(trial);
 	trial->ns = trial->hits = thread->gate.transfers = 0;
 }
 
+/* Such code runs from cold caches, where its size sets its speed. */
+static void conclude_for_cold_code(struct trial *trial)
+{
+	trial->checked_ns = ONE;
+	trial->bare_ns = traces_density(ONE);
+	trial->stages_left = 0;
+	conclude(trial);
+}
+
 bool trial_may_translate(struct trial *trial)
 {
-	if (++trial->translations <= MOST_TRANSLATIONS)
+	trial->translations += is_timed(trial) ? TIMED_TRANSLATION_WEIGHT : 1;
+	if (trial->translations <= MOST_TRANSLATIONS)
 		return true;
-	trial->stages_left = 0;
+	conclude_for_cold_code(trial);
 	return false;
 }

@@ -4,7 +4,7 @@
  * counted traces with and without checks, each after a stretch that warms the host's predictors.
  * The ratio of their times is kept for the part of the code where the tick fell.
  *
- * Accesses go unseen in the bare stretches, which take less than 1% of the time.
+ * Accesses go unseen in the bare stretches, which take about 1% of the time.
  */
 #pragma once
 
@@ -23,5 +23,5 @@ enum trace_kind trial_kind(const struct trial *trial);
 /* The thread has run out of fuel, or has come to its trial. Gives it the next stage's. */
 void trial_next_stage(struct thread *thread);
 
-/* A counted trace is missing. Returns whether it is worth making; the trial is void either way. */
+/* A counted trace is missing. Returns whether it is worth making, and ends the trial if not. */
 bool trial_may_translate(struct trial *trial);

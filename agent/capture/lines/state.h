@@ -42,7 +42,7 @@ struct fold_room {
 struct trial {
 	uint8_t stages_left;
 	bool bare_first;
-	uint8_t translations;
+	uint16_t translations;
 	uint32_t fuel;
 	uint64_t rip;
 	uint64_t ns, hits; /* of the stage so far */
@@ -52,7 +52,7 @@ struct trial {
 struct lines {
 	struct fold fold;
 	struct trial trial;
-	uint64_t trial_cpu_ns; /* when the last was planned */
+	uint64_t tick_cpu_ns; /* at its last tick */
 	bool in_blocks; /* else in traces */
 	bool interrupted; /* at an instruction where no trace need begin */
 	bool looks; /* its next blocks are a tick's full log */
