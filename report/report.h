@@ -6,7 +6,7 @@
 
 #include "daemon/replay/result/result.h"
 
-#define RESULT_FORMAT_VERSION 1
+#define RESULT_FORMAT_VERSION 2
 
 /* As much as fits one screen, whatever the number of nodes and threads. */
 void report_summary(FILE *out, const struct result *result);

@@ -25,7 +25,6 @@ static void expect_counts(const char *owner)
 	EXPECT_NEAR((1 + 4 * 0.25) * LINES, number_at(exact, "accesses.local"), 0.01 * 2 * LINES);
 	EXPECT_NEAR(60 * 0.75 * LINES, number_at(sampled, "accesses.remote"), 0.04 * 45 * LINES);
 	EXPECT_STREQ("relax", json_string_value(json_at(sampled, "sites.0.function")));
-	EXPECT_STREQ("stack", json_string_value(json_at(sampled, "objects.0.kind")));
 }
 
 TEST(arrays_on_the_main_stack_count_when_other_threads_use_them)

@@ -78,7 +78,7 @@ TEST(reports_show_the_figures_and_name_nodes_by_id)
 	EXPECT_CONTAINS("busiest      link from node 8 to switch s0: 60.0% busy", summary);
 	EXPECT_CONTAINS("  17          1.00 k  1.00 k  1.00 k  1.00 k\n", summary);
 	json = read_json("result.json");
-	EXPECT_EQ(1, number_at(json, "version"));
+	EXPECT_EQ(2, number_at(json, "version"));
 	EXPECT_EQ(8, number_at(json, "threads.3.node"));
 	EXPECT_NEAR(0.5, number_at(json, "threads.3.rmem_s"), 0);
 	EXPECT_EQ(1000, number_at(json, "accesses.matrix.3.2"));
