@@ -1,6 +1,7 @@
 /* What probes change in a result, and what they must leave as it is. */
 #include <stdio.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "tests/kernel/kinds.h"
@@ -46,10 +47,11 @@ TEST(all_kinds_and_none_agree_on_known_first_touches)
 		expect_known_touches((*kind)->name);
 }
 
-/* Not in exact capture: there the agent waits inside the reads, where the program cannot tell. */
+/* Not where lines are logged: there the agent waits inside the reads, where the program cannot
+ * tell. */
 static json_t *expect_known_waits(const char *probes)
 {
-	json_t *result = run_case(probes, "", "known data 100 1");
+	json_t *result = run_case(probes, "--capture faults", "known data 100 1");
 
 	expect_counted_sleeps(probes, result, 100);
 	EXPECT_NEAR(16 * MIB, number_at(result, "host.read_bytes"), 65536);
@@ -118,11 +120,26 @@ TEST(asynchronous_read_costs_the_thread_that_waits_for_it)
 	}
 }
 
+/* A kernel that caches a file in large folios dirties more than the program writes. */
+static double natively_flushed_bytes(void)
+{
+	struct rusage before, after;
+
+	getrusage(RUSAGE_CHILDREN, &before);
+	ASSERT_EQ(0, shell("kernel_cases flush copy 8 && rm copy").status);
+	getrusage(RUSAGE_CHILDREN, &after);
+	return (double)(after.ru_oublock - before.ru_oublock) * 512;
+}
+
 TEST(flushed_bytes_count_once)
 {
+	double bytes;
+
 	make_data(1);
+	bytes = natively_flushed_bytes();
+	EXPECT_BETWEEN(8 * MIB, 12 * MIB, bytes);
 	for_each_kind(kind)
-		EXPECT_NEAR(8 * MIB,
+		EXPECT_NEAR(bytes,
 			    number_at(run_case((*kind)->name, "", "flush copy 8"),
 				      "host.written_bytes"),
 			    131072);
