@@ -44,6 +44,9 @@ struct thread;
 
 #define TRACE_KINDS 3
 #define RETURNS_BYTES (64UL << 10)
+#define FUEL_TANKS 16
+/* A tank has its fuel above this bit. Below, it counts up the work that bare traces add. */
+#define FUEL_SHIFT 24
 #define MOST_HITS 2048
 #define FILTER_BITS 12
 /* The room of so many hits holds a vector of 64 bytes. */
@@ -88,12 +91,12 @@ struct gate {
 
 	/* For traces. */
 	uint64_t saved_r11, saved_flags;
-	uint64_t parked_r14, parked_r15;
+	uint64_t parked[2];
 	/* The log's ends, in bytes from GATE_HITS_END. The hit that fills it may have a vector. */
 	int64_t first_hit, hit_cursor;
 	uint64_t fired; /* hits and repeats since the last drain: the log's clock */
 	uint64_t filter_epoch; /* in the high half of each key, so a change empties the filter */
-	uint64_t transfers; /* returns and indirect jumps in counted traces */
+	uint64_t tanks[FUEL_TANKS]; /* of counted traces; with one, each would wait for the last */
 	uint32_t trace_exit;
 	uint32_t returns_generation;
 };

@@ -1,33 +1,41 @@
 /* Makes room in a trace for its own work: parks and borrows registers, and keeps the flags. */
 #include "agent/translate/writer.h"
 
-void registers_park(struct writer *writer)
+void registers_park(struct writer *writer, int for_checks, int for_fuel)
 {
-	emit_save(writer->code, R15, GATE(parked_r15));
-	if (writer->trace->kind != TRACE_CHECKED)
-		emit_save(writer->code, R14, GATE(parked_r14));
-	writer_note_bits(writer, RECOVER_PARKED, 0);
-	if (writer->trace->kind != TRACE_CHECKED)
-		emit_load(writer->code, R14, GATE(fuel));
+	writer->state.parked[PARKED_FOR_CHECKS] = (int8_t)for_checks;
+	writer->state.parked[PARKED_FOR_FUEL] = (int8_t)for_fuel;
+	for (uint32_t i = 0; i < 2; i++)
+		if (writer->state.parked[i] != NO_REGISTER)
+			emit_save(writer->code, writer->state.parked[i], GATE(parked[0]) + 8 * i);
+	writer_note(writer);
+	if (for_fuel != NO_REGISTER)
+		emit_load(writer->code, for_fuel, GATE(tanks[0]));
 }
 
 void registers_unpark(struct writer *writer)
 {
-	if (!writer_is_parked(writer))
-		return;
-	if (writer->trace->kind != TRACE_CHECKED) {
-		emit_save(writer->code, R14, GATE(fuel));
-		emit_load(writer->code, R14, GATE(parked_r14));
+	int8_t *parked = writer->state.parked;
+
+	if (parked[PARKED_FOR_FUEL] != NO_REGISTER)
+		emit_save(writer->code, parked[PARKED_FOR_FUEL], GATE(tanks[0]));
+	for (uint32_t i = 0; i < 2; i++) {
+		if (parked[i] != NO_REGISTER)
+			emit_load(writer->code, parked[i], GATE(parked[0]) + 8 * i);
+		parked[i] = NO_REGISTER;
 	}
-	emit_load(writer->code, R15, GATE(parked_r15));
-	writer_note_bits(writer, 0, RECOVER_PARKED);
+	writer_note(writer);
+}
+
+static uint16_t bit_of(int reg)
+{
+	return reg == NO_REGISTER ? 0 : (uint16_t)(1U << reg);
 }
 
 uint16_t registers_free(const struct writer *writer, struct live live)
 {
-	if (writer_is_parked(writer))
-		return (uint16_t)(~(live.registers | writer_parkable(writer)) | 1U << R15);
-	return (uint16_t)~live.registers;
+	return (uint16_t)(~(live.registers | bit_of(writer->state.parked[PARKED_FOR_FUEL])) |
+			  bit_of(writer->state.parked[PARKED_FOR_CHECKS]));
 }
 
 void scratch_save_spare(struct writer *writer)
@@ -54,7 +62,8 @@ int scratch_take(struct writer *writer, struct live live, uint16_t choices)
 	choices &= (uint16_t) ~(1U << RSP);
 	if (choices & registers_free(writer, live))
 		return __builtin_ctz(choices & registers_free(writer, live));
-	if (writer->spare != NO_REGISTER && choices & 1U << writer->spare)
+	if (writer->spare != NO_REGISTER && !writer_is_parked(writer) &&
+	    choices & 1U << writer->spare)
 		return borrow(writer, 0, writer->spare);
 	return borrow(writer, 1, 31 - __builtin_clz(choices));
 }

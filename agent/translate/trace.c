@@ -13,6 +13,8 @@
 /* A jump that is linked is changed by one store, which must not straddle a fetch of code. */
 #define FETCH_BYTES 16
 #define PREFIX_IGNORED 0x3e
+/* Measured as ADDED_WORK_PS is: a call with its return, or an indirect jump. */
+#define TRANSFER_WORK 8
 
 static void note_rip(struct writer *writer, uint64_t rip)
 {
@@ -105,22 +107,11 @@ static uint32_t returns_of(const struct writer *writer)
 	return GATE_RETURNS + (uint32_t)(writer->trace->kind * RETURNS_BYTES);
 }
 
-/* Counted traces count these too, since their cost is in neither kind's checks. */
-static void count_transfer(struct writer *writer)
-{
-	if (writer->trace->kind == TRACE_CHECKED)
-		return;
-	emit_load(writer->code, RCX, GATE(transfers));
-	emit_memory(writer->code, OPCODE_LEA, RCX, at(RCX, 1));
-	emit_save(writer->code, RCX, GATE(transfers));
-}
-
 static void emit_return(struct writer *writer, const struct instruction *instruction)
 {
 	uint8_t **code = writer->code, *unknown;
 
 	save_pair(writer);
-	count_transfer(writer);
 	emit_memory(code, OPCODE_LOAD, R11, at(RSP, 0));
 	writer->state.rsp_change = 8 + instruction->popped_bytes;
 	writer_note_bits(writer, RECOVER_AT_R11, 0);
@@ -146,7 +137,6 @@ static void begin_indirect(struct writer *writer, const struct instruction *inst
 {
 	save_pair(writer);
 	emit_target(writer->code, instruction, R11);
-	count_transfer(writer);
 }
 
 static void emit_call(struct writer *writer, unsigned int index)
@@ -244,20 +234,39 @@ static void emit_self_check(struct writer *writer, const struct path_step *step)
 	flags_give_back(writer);
 }
 
+static uint32_t tank_of(const struct writer *writer)
+{
+	return GATE(tanks[1]) + 8 * (uint32_t)(scramble(writer->trace->rip) % (FUEL_TANKS - 1));
+}
+
+/* What the trace does beyond the program's code, checks apart, in units of a jump between traces.
+ */
+static uint32_t added_work(const struct path *path)
+{
+	uint32_t work = !path->loops;
+
+	/* A call is paid for with its return. */
+	for (const struct path_step *step = path->steps; step < path->steps + path->count; step++)
+		if (step->instruction->flow != FLOW_ON && !step->instruction->target)
+			work += TRANSFER_WORK;
+	return work;
+}
+
 static void emit_fuel_check(struct writer *writer)
 {
+	int8_t fuel = writer->state.parked[PARKED_FOR_FUEL];
 	uint8_t **code = writer->code;
 
 	if (writer->trace->kind == TRACE_CHECKED)
 		return;
 	flags_keep(writer, writer->path.steps[0].before);
-	if (writer_is_parked(writer)) {
-		EMIT_CODE(code, 0x49, 0x83, 0xee); /* sub $copies, %r14 */
+	if (fuel != NO_REGISTER) {
+		EMIT_CODE(code, 0x48 | fuel >> 3, 0x81, 0xe8 | (fuel & 7)); /* sub */
 	} else {
 		EMIT_CODE(code, PREFIX_GS);
-		emit_memory(code, 0x83, 5, in_gate(NO_REGISTER, GATE(fuel)));
+		emit_memory(code, 0x81, 5, in_gate(NO_REGISTER, tank_of(writer)));
 	}
-	EMIT_CODE(code, (uint8_t)writer->path.copies);
+	emit_32(code, (writer->path.copies << FUEL_SHIFT) - added_work(&writer->path));
 	emit_exit(writer, CONDITION_BELOW, writer->trace->rip, TRACE_EXIT_FUEL);
 	flags_give_back(writer);
 }
@@ -267,16 +276,28 @@ static void emit_refund(struct writer *writer, unsigned int index)
 {
 	const struct path *path = &writer->path;
 	int32_t left = (int32_t)((path->count - index - 1) * path->copies / path->count);
-	int fuel = R14;
+	int8_t parked = writer->state.parked[PARKED_FOR_FUEL];
+	int fuel;
 
-	if (!writer_is_parked(writer)) {
-		fuel = scratch_take(writer, path->steps[index].at_exit, ALL_REGISTERS);
-		emit_load(writer->code, fuel, GATE(fuel));
-	}
-	emit_memory(writer->code, OPCODE_LEA, fuel, at(fuel, left));
-	if (!writer_is_parked(writer))
-		emit_save(writer->code, fuel, GATE(fuel));
+	if (!left)
+		return;
+	fuel = parked != NO_REGISTER
+		       ? parked
+		       : scratch_take(writer, path->steps[index].at_exit, ALL_REGISTERS);
+	if (parked == NO_REGISTER)
+		emit_load(writer->code, fuel, tank_of(writer));
+	emit_memory(writer->code, OPCODE_LEA, fuel, at(fuel, left << FUEL_SHIFT));
+	if (parked == NO_REGISTER)
+		emit_save(writer->code, fuel, tank_of(writer));
 	scratch_give_back(writer);
+}
+
+/* For the program's own branches. */
+static void emit_jump_out(struct writer *writer, uint64_t target)
+{
+	if (writer->parks_others)
+		registers_unpark(writer);
+	emit_exit(writer, CONDITION_ALWAYS, target, TRACE_EXIT_BRANCH);
 }
 
 static void emit_branch_of(struct writer *writer, unsigned int index, const uint8_t *head)
@@ -298,7 +319,7 @@ static void emit_branch_of(struct writer *writer, unsigned int index, const uint
 	}
 	if (path->loops && index + 1 == path->count)
 		aim(emit_branch(code, condition), head);
-	else if (path->copies > 1)
+	else if (path->copies > 1 || writer->parks_others)
 		writer_aside(writer, ASIDE_LOOP_EXIT, emit_branch(code, condition))->step = index;
 	else
 		emit_exit(writer, condition, step->exit, TRACE_EXIT_BRANCH);
@@ -313,10 +334,10 @@ static void emit_loop_exit(struct writer *writer, unsigned int index)
 	note_rip(writer, step->exit);
 	if (writer->trace->kind != TRACE_CHECKED)
 		emit_refund(writer, index);
-	for (unsigned int i = 0; i < writer->groups.count; i++)
+	for (unsigned int i = 0; writer->path.copies > 1 && i < writer->groups.count; i++)
 		if (writer->groups.plans[i].position > index)
 			check_emit(writer, i, index + 1, index + 1, step->at_exit);
-	emit_exit(writer, CONDITION_ALWAYS, step->exit, TRACE_EXIT_BRANCH);
+	emit_jump_out(writer, step->exit);
 }
 
 /* That of a string instruction comes last, so that its hit is the log's last while it runs. */
@@ -364,7 +385,7 @@ static bool emit_step(struct writer *writer, unsigned int index, const uint8_t *
 			scratch_save_spare(writer);
 		emit_branch_of(writer, index, head);
 	}
-	writer->state.bits &= RECOVER_PARKED;
+	writer->state.bits = 0;
 	writer->state.rsp_change = 0;
 	note_rip(writer, step[1].rip);
 	return !step_ends_block(step) || step_branches(step) || instruction->flow == FLOW_CALL;
@@ -404,8 +425,6 @@ static bool wants_parking(const struct writer *writer)
 	const struct path *path = &writer->path;
 	bool may_leave = false;
 
-	if (writer_parkable(writer) & ~path->unmentioned)
-		return false;
 	for (const struct path_step *step = path->steps; step < path->steps + path->count; step++) {
 		if (leaves_indirectly(step->instruction))
 			return may_leave && !path->loops;
@@ -414,24 +433,39 @@ static bool wants_parking(const struct writer *writer)
 	return true;
 }
 
+static int highest_of(uint32_t registers)
+{
+	return registers ? 31 - __builtin_clz(registers) : NO_REGISTER;
+}
+
 static void emit_entries(struct writer *writer)
 {
 	struct trace *trace = writer->trace;
+	bool counted = trace->kind != TRACE_CHECKED, wanted = wants_parking(writer);
+	uint32_t unused = writer->path.unmentioned;
 	uint8_t **code = writer->code, *skip;
+	int fuel = counted ? R14 : NO_REGISTER;
 
-	if (wants_parking(writer)) {
+	writer->parks_others = false;
+	if (wanted && unused & 1U << R15 && (!counted || unused & 1U << R14)) {
 		trace->entry = *code;
-		registers_park(writer);
+		registers_park(writer, R15, fuel);
 		trace->parked_entry = *code;
 		return;
 	}
 	EMIT_CODE(code, 0xeb, 0);
 	trace->parked_entry = skip = *code;
-	writer_note_bits(writer, RECOVER_PARKED, 0);
+	writer->state.parked[PARKED_FOR_CHECKS] = R15;
+	writer->state.parked[PARKED_FOR_FUEL] = (int8_t)fuel;
+	writer_note(writer);
 	registers_unpark(writer);
 	skip[-1] = (uint8_t)(*code - skip);
 	trace->entry = *code;
-	if (writer->path.loops && writer->spare != NO_REGISTER)
+	writer->parks_others = counted && wanted && writer->path.loops && unused;
+	fuel = highest_of(unused);
+	if (writer->parks_others)
+		registers_park(writer, highest_of(unused & ~(1U << fuel)), fuel);
+	else if (writer->path.loops && writer->spare != NO_REGISTER)
 		scratch_save_spare(writer);
 }
 
@@ -460,8 +494,7 @@ static void emit_trace(struct writer *writer)
 	for (unsigned int i = 0; i < path->count; i++)
 		falls_through = emit_step(writer, i, head);
 	if (falls_through)
-		emit_exit(writer, CONDITION_ALWAYS, path->steps[path->count].rip,
-			  TRACE_EXIT_BRANCH);
+		emit_jump_out(writer, path->steps[path->count].rip);
 	emit_asides(writer, true);
 	trace->hot_points = (uint16_t)writer->point_count;
 	writer->start = trace->cold_start;
@@ -494,8 +527,9 @@ struct trace *trace_translate(struct trace_area *area, uint64_t rip, enum trace_
 	writer.trace = trace;
 	writer.code = &area->code;
 	writer.start = area->code;
-	writer.state = (struct recovery_point){ .borrowed = { NO_REGISTER, NO_REGISTER } };
-	writer.spare = spares ? 31 - __builtin_clz(spares) : NO_REGISTER;
+	writer.state = (struct recovery_point){ .borrowed = { NO_REGISTER, NO_REGISTER },
+						.parked = { NO_REGISTER, NO_REGISTER } };
+	writer.spare = highest_of(spares);
 	writer.spare_saved = false;
 	writer.point_count = writer.aside_count = 0;
 	trace->instructions = (uint8_t)(writer.path.count / writer.path.copies);
@@ -503,6 +537,7 @@ struct trace *trace_translate(struct trace_area *area, uint64_t rip, enum trace_
 	for (unsigned int i = 0; kind == TRACE_CHECKED && i < writer.path.count; i++)
 		area->program_bytes += writer.path.steps[i].instruction->length;
 	area->checked_bytes += kind == TRACE_CHECKED ? (uint64_t)(area->code - trace->entry) : 0;
+	area->counted_bytes += kind == TRACE_COUNTED ? (uint64_t)(area->code - trace->entry) : 0;
 	trace->points =
 		memcpy(area->data, writer.points, writer.point_count * sizeof(*trace->points));
 	trace->point_count = (uint16_t)writer.point_count;

@@ -10,7 +10,8 @@
  *
  * Traces that do not use r15 keep it parked in the gate, and have it for their checks. The counted
  * kinds also park r14, which then holds the fuel. Direct jumps carry that state from trace to
- * trace, so a loop of several pays for it once.
+ * trace, so a loop of several pays for it once. A counted loop that uses those parks others until
+ * it ends.
  *
  * A signal may come at any byte. Recovery points say how to get the program's state from there.
  */
@@ -22,7 +23,7 @@
 /* Traces of one kind lead only to one another. All kinds begin and end at the same instructions. */
 enum trace_kind {
 	TRACE_CHECKED,
-	/* These two burn a unit of gate.fuel at each entry and each turn of a loop. */
+	/* These two burn a unit of fuel at each entry and each turn of a loop. */
 	TRACE_COUNTED,
 	TRACE_COUNTED_BARE, /* as near to the program's code as can be: no checks, no unrolling */
 };
@@ -65,7 +66,11 @@ enum recovery_bits {
 	RECOVER_AT_R11 = 16, /* the program has jumped to where r11 points */
 	RECOVER_STRING = 32, /* the log's last hit counts repeats that are still in rcx */
 	RECOVER_HELPER = 64, /* gate.saved_base holds the register `helper` */
-	RECOVER_PARKED = 128,
+};
+
+enum parking {
+	PARKED_FOR_CHECKS,
+	PARKED_FOR_FUEL,
 };
 
 /* Holds from `code_offset` up to the next one's. */
@@ -74,6 +79,7 @@ struct recovery_point {
 	uint16_t code_offset;
 	uint16_t rsp_change;
 	int8_t borrowed[2]; /* registers whose values are in gate.borrowed, or NO_REGISTER */
+	int8_t parked[2]; /* likewise in gate.parked; by enum parking */
 	int8_t helper;
 	uint8_t bits;
 };
@@ -123,6 +129,7 @@ struct trace_area {
 	uint8_t *data_start, *data;
 	uint64_t program_bytes,
 		checked_bytes; /* what checked traces stand for, and take in `code` */
+	uint64_t counted_bytes; /* of TRACE_COUNTED, so of the code that runs most */
 	struct index by_rip[TRACE_KINDS];
 	uint8_t **jump_tables; /* one for each kind, aligned to its size */
 	/* Shared code. These two take the target in r11, with that and rcx saved. */

@@ -208,12 +208,17 @@ uint32_t traces_density(uint32_t one)
 	return (uint32_t)((area.program_bytes + 1) * one / (area.checked_bytes + 1));
 }
 
+uint64_t traces_counted_bytes(void)
+{
+	return area.counted_bytes;
+}
+
 bool traces_hold(uint64_t address)
 {
 	return area.code_start && address - (uint64_t)area.code_start < CODE_BYTES;
 }
 
-static struct recovery_point point_at(const uint8_t *address, uint64_t *rip, bool *counted)
+static struct recovery_point point_at(const uint8_t *address, uint64_t *rip)
 {
 	const struct recovery_point *point;
 	const uint8_t *start;
@@ -221,6 +226,7 @@ static struct recovery_point point_at(const uint8_t *address, uint64_t *rip, boo
 
 	if (address < area.shared_end)
 		return (struct recovery_point){ .borrowed = { NO_REGISTER, NO_REGISTER },
+						.parked = { NO_REGISTER, NO_REGISTER },
 						.bits = trace_shared_recovery(&area, address) };
 	trace = trace_at(address);
 	start = address < area.cold_start ? trace->start : trace->cold_start;
@@ -228,7 +234,6 @@ static struct recovery_point point_at(const uint8_t *address, uint64_t *rip, boo
 		(address < area.cold_start ? trace->hot_points : trace->point_count) - 1;
 	while (start + point->code_offset > address)
 		point--;
-	*counted = trace->kind != TRACE_CHECKED;
 	*rip = trace->rip + (uint64_t)(int64_t)point->rip_offset;
 	return *point;
 }
@@ -238,8 +243,7 @@ bool traces_recover(struct thread *thread, ucontext_t *context)
 	greg_t *registers = context->uc_mcontext.gregs;
 	struct gate *gate = &thread->gate;
 	uint64_t rip = 0;
-	bool counted = false;
-	struct recovery_point point = point_at((const uint8_t *)registers[REG_RIP], &rip, &counted);
+	struct recovery_point point = point_at((const uint8_t *)registers[REG_RIP], &rip);
 
 	if (point.bits & RECOVER_LATER)
 		return false;
@@ -250,10 +254,9 @@ bool traces_recover(struct thread *thread, ucontext_t *context)
 	for (int i = 0; i < 2; i++)
 		if (point.borrowed[i] != NO_REGISTER)
 			*context_register(context, point.borrowed[i]) = (greg_t)gate->borrowed[i];
-	if (point.bits & RECOVER_PARKED)
-		registers[REG_R15] = (greg_t)gate->parked_r15;
-	if (point.bits & RECOVER_PARKED && counted)
-		registers[REG_R14] = (greg_t)gate->parked_r14;
+	for (int i = 0; i < 2; i++)
+		if (point.parked[i] != NO_REGISTER)
+			*context_register(context, point.parked[i]) = (greg_t)gate->parked[i];
 	if (point.bits & RECOVER_PAIR) {
 		registers[REG_RCX] = (greg_t)gate->saved_rcx;
 		registers[REG_R11] = (greg_t)gate->saved_r11;

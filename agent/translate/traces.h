@@ -46,3 +46,4 @@ bool traces_recover(struct thread *thread, ucontext_t *context);
 
 /* The program's bytes for each byte of the checked traces, in units of 1 / `one`. */
 uint32_t traces_density(uint32_t one);
+uint64_t traces_counted_bytes(void);

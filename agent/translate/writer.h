@@ -43,6 +43,7 @@ struct writer {
 	const uint8_t *start; /* of the part that is being written, hot or cold */
 	struct recovery_point state;
 	int spare; /* a register that the trace does not use, or NO_REGISTER */
+	bool parks_others; /* than those that jumps between traces leave parked */
 	bool spare_saved; /* gate.borrowed[0] holds it */
 	unsigned int point_count, aside_count;
 	struct path path;
@@ -88,16 +89,12 @@ static inline struct address in_gate(int reg, uint32_t field)
 
 static inline bool writer_is_parked(const struct writer *writer)
 {
-	return writer->state.bits & RECOVER_PARKED;
+	return writer->state.parked[PARKED_FOR_CHECKS] != NO_REGISTER ||
+	       writer->state.parked[PARKED_FOR_FUEL] != NO_REGISTER;
 }
 
-static inline uint16_t writer_parkable(const struct writer *writer)
-{
-	return 1U << R15 | (writer->trace->kind == TRACE_CHECKED ? 0 : 1U << R14);
-}
-
-/* Unparking does nothing unless the registers are parked. */
-void registers_park(struct writer *writer);
+/* Either may be NO_REGISTER. Unparking does nothing unless some are parked. */
+void registers_park(struct writer *writer, int for_checks, int for_fuel);
 void registers_unpark(struct writer *writer);
 /* Those that may be overwritten at once. */
 uint16_t registers_free(const struct writer *writer, struct live live);

@@ -1,6 +1,7 @@
 #include "agent/capture/lines/speed.h"
 
 #include "agent/capture/lines/sample.h"
+#include "agent/events.h"
 #include "agent/translate/traces.h"
 
 #define REGION_SHIFT 9
@@ -12,7 +13,7 @@
  * that find the scale of the fuel.
  */
 #define STAGES 6
-#define FIRST_FUEL 128
+#define FIRST_FUEL 32
 #define MOST_FUEL (1UL << 19)
 /* Measured: after 25 us an interpreter's traces still run six times slower than they will. */
 #define TIMED_NS 50000
@@ -32,7 +33,10 @@
 
 /* Measured on predictable branches. What a misprediction adds is part of the ratio. */
 #define HIT_PS 1500
-#define TRANSFER_PS 1500
+/* Measured on Zen 3: bare traces against native runs of Splash-3, xz, bzip2, perl and SQLite. */
+#define ADDED_WORK_PS 300
+/* A second-level cache. Hot code beyond that is slow in traces of any kind, and fast in place. */
+#define MOST_COUNTED_BYTES (512UL << 10)
 
 /* Threads race for these without a lock; a lost update only costs a trial. */
 struct ratio {
@@ -71,21 +75,6 @@ uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits)
 	return less(ns, hits * HIT_PS) * ratio / ONE;
 }
 
-void trial_plan(struct thread *thread, uint64_t rip)
-{
-	struct lines *lines = &thread->lines;
-
-	untried_ns += thread->clock.cpu_ns - min(lines->tick_cpu_ns, thread->clock.cpu_ns);
-	lines->tick_cpu_ns = thread->clock.cpu_ns;
-	lines->trial = (struct trial){ .rip = rip, .bare_first = thread_random(thread) & 1 };
-	/* The first few come sooner, so that a short run has some. */
-	if (exchange->settings.capture != SN_CAPTURE_LINES || thread->clock.paused ||
-	    untried_ns < WORK_PER_TRIAL_NS >> (whole.trials < EARLY_TRIALS))
-		return;
-	untried_ns = 0;
-	lines->trial.stages_left = STAGES + 1;
-}
-
 enum trace_kind trial_kind(const struct trial *trial)
 {
 	if (!trial->stages_left || trial->stages_left > STAGES)
@@ -119,6 +108,35 @@ static void conclude(const struct trial *trial)
 	add_trial(&whole, checked_ns, native_ns);
 }
 
+/* Such code runs from cold caches, where its size sets its speed. */
+static void conclude_for_cold_code(struct trial *trial)
+{
+	trial->checked_ns = ONE;
+	trial->bare_ns = traces_density(ONE);
+	trial->stages_left = 0;
+	conclude(trial);
+}
+
+void trial_plan(struct thread *thread, uint64_t rip)
+{
+	struct lines *lines = &thread->lines;
+
+	untried_ns += thread->clock.cpu_ns - min(lines->tick_cpu_ns, thread->clock.cpu_ns);
+	lines->tick_cpu_ns = thread->clock.cpu_ns;
+	lines->trial = (struct trial){ .rip = rip, .bare_first = thread_random(thread) & 1 };
+	/* The first few come sooner, so that a short run has some. */
+	if (exchange->settings.capture != SN_CAPTURE_LINES || thread->clock.paused ||
+	    untried_ns < WORK_PER_TRIAL_NS >> (whole.trials < EARLY_TRIALS))
+		return;
+	untried_ns = 0;
+	lines->trial.stages_left = STAGES + 1;
+	if (traces_counted_bytes() <= MOST_COUNTED_BYTES)
+		return;
+	conclude_for_cold_code(&lines->trial);
+	NOTICE(thread,
+	       "the code that runs most is too large for the host's caches once translated, so its instruction time may be off by half; --capture faults measures it");
+}
+
 static bool is_timed(const struct trial *trial)
 {
 	return trial->stages_left == 1 || trial->stages_left == 3;
@@ -131,32 +149,45 @@ static uint32_t fuel_of_stage(const struct trial *trial)
 	return is_timed(trial) ? trial->fuel : trial->fuel * WARMING_TIMES;
 }
 
-void trial_next_stage(struct thread *thread)
+/* Returns the fuel that has been burnt. One tank has gone below zero, by a turn that did not run.
+ */
+static uint64_t read_tanks(const struct gate *gate, uint64_t fuel, uint64_t *added_work)
 {
-	struct trial *trial = &thread->lines.trial;
+	uint64_t burnt = 1;
 
-	if (trial->stages_left > 3 && trial->stages_left <= STAGES)
+	for (size_t i = 0; i < FUEL_TANKS; i++) {
+		burnt += fuel - (uint64_t)max((int64_t)gate->tanks[i] >> FUEL_SHIFT, 0L);
+		*added_work += gate->tanks[i] % (1U << FUEL_SHIFT);
+	}
+	return burnt;
+}
+
+static void end_stage(struct trial *trial, const struct gate *gate)
+{
+	uint64_t added_work = 0, burnt = read_tanks(gate, fuel_of_stage(trial), &added_work);
+
+	if (trial->stages_left > 3)
 		trial->fuel = (uint32_t)min(
 			max((uint64_t)fuel_of_stage(trial) * TIMED_NS / (trial->ns + 1),
 			    (uint64_t)FIRST_FUEL),
 			MOST_FUEL);
 	else if (is_timed(trial) && trial_kind(trial) == TRACE_COUNTED)
-		trial->checked_ns = less(trial->ns, trial->hits * HIT_PS);
+		trial->checked_ns = less(trial->ns, trial->hits * HIT_PS) * ONE / burnt;
 	else if (is_timed(trial))
-		trial->bare_ns = less(trial->ns, thread->gate.transfers * TRANSFER_PS);
-	if (!--trial->stages_left)
-		conclude(trial);
-	thread->gate.fuel = fuel_of_stage(trial);
-	trial->ns = trial->hits = thread->gate.transfers = 0;
+		trial->bare_ns = less(trial->ns, added_work * ADDED_WORK_PS) * ONE / burnt;
 }
 
-/* Such code runs from cold caches, where its size sets its speed. */
-static void conclude_for_cold_code(struct trial *trial)
+void trial_next_stage(struct thread *thread)
 {
-	trial->checked_ns = ONE;
-	trial->bare_ns = traces_density(ONE);
-	trial->stages_left = 0;
-	conclude(trial);
+	struct trial *trial = &thread->lines.trial;
+
+	if (trial->stages_left <= STAGES)
+		end_stage(trial, &thread->gate);
+	if (!--trial->stages_left)
+		conclude(trial);
+	for (size_t i = 0; i < FUEL_TANKS; i++)
+		thread->gate.tanks[i] = (uint64_t)fuel_of_stage(trial) << FUEL_SHIFT;
+	trial->ns = trial->hits = 0;
 }
 
 bool trial_may_translate(struct trial *trial)

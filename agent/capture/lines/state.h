@@ -46,7 +46,7 @@ struct trial {
 	uint32_t fuel;
 	uint64_t rip;
 	uint64_t ns, hits; /* of the stage so far */
-	uint64_t checked_ns, bare_ns, transfers;
+	uint64_t checked_ns, bare_ns; /* for the same fuel */
 };
 
 struct lines {
