@@ -45,8 +45,8 @@ struct thread;
 #define TRACE_KINDS 3
 #define RETURNS_BYTES (64UL << 10)
 #define FUEL_TANKS 16
-/* A tank has its fuel above this bit. Below, it counts up the work that bare traces add. */
-#define FUEL_SHIFT 24
+/* A tank has its fuel above this bit. Below, it counts up the instructions that traces add. */
+#define FUEL_SHIFT 23
 #define MOST_HITS 2048
 #define FILTER_BITS 12
 /* The room of so many hits holds a vector of 64 bytes. */

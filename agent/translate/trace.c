@@ -13,8 +13,6 @@
 /* A jump that is linked is changed by one store, which must not straddle a fetch of code. */
 #define FETCH_BYTES 16
 #define PREFIX_IGNORED 0x3e
-/* Measured as ADDED_WORK_PS is: a call with its return, or an indirect jump. */
-#define TRANSFER_WORK 8
 
 static void note_rip(struct writer *writer, uint64_t rip)
 {
@@ -31,8 +29,8 @@ static uint8_t *emit_linkable(uint8_t **code, unsigned int condition)
 	return emit_branch(code, condition);
 }
 
-static void emit_exit(struct writer *writer, unsigned int condition, uint64_t target,
-		      enum exit_kind kind)
+void writer_exit(struct writer *writer, unsigned int condition, uint64_t target,
+		 enum exit_kind kind)
 {
 	struct trace_exit *exit = (struct trace_exit *)writer->area->data;
 
@@ -180,7 +178,7 @@ static void emit_call_aside(struct writer *writer, const struct path_step *step)
 	if (step->exit) {
 		writer->state.rsp_change = 8;
 		writer_note(writer);
-		emit_exit(writer, CONDITION_ALWAYS, step->exit, TRACE_EXIT_BRANCH);
+		writer_exit(writer, CONDITION_ALWAYS, step->exit, TRACE_EXIT_BRANCH);
 	} else {
 		writer_note_bits(writer, RECOVER_AT_R11, 0);
 		emit_look_up(code, writer->area, writer->trace->kind);
@@ -216,7 +214,7 @@ static void emit_comparison(struct writer *writer, const struct path_step *step,
 {
 	emit_narrow(writer->code, bytes == 1 ? 0x80 : 0x81, 7, at(base, offset)); /* cmp */
 	emit_bytes(writer->code, step->instruction->bytes + offset, bytes);
-	emit_exit(writer, CONDITION_NOT_EQUAL, step->rip, TRACE_EXIT_STALE);
+	writer_exit(writer, CONDITION_NOT_EQUAL, step->rip, TRACE_EXIT_STALE);
 }
 
 /* The bytes beside the code may be data, so none of those is compared. */
@@ -234,70 +232,12 @@ static void emit_self_check(struct writer *writer, const struct path_step *step)
 	flags_give_back(writer);
 }
 
-static uint32_t tank_of(const struct writer *writer)
-{
-	return GATE(tanks[1]) + 8 * (uint32_t)(scramble(writer->trace->rip) % (FUEL_TANKS - 1));
-}
-
-/* What the trace does beyond the program's code, checks apart, in units of a jump between traces.
- */
-static uint32_t added_work(const struct path *path)
-{
-	uint32_t work = !path->loops;
-
-	/* A call is paid for with its return. */
-	for (const struct path_step *step = path->steps; step < path->steps + path->count; step++)
-		if (step->instruction->flow != FLOW_ON && !step->instruction->target)
-			work += TRANSFER_WORK;
-	return work;
-}
-
-static void emit_fuel_check(struct writer *writer)
-{
-	int8_t fuel = writer->state.parked[PARKED_FOR_FUEL];
-	uint8_t **code = writer->code;
-
-	if (writer->trace->kind == TRACE_CHECKED)
-		return;
-	flags_keep(writer, writer->path.steps[0].before);
-	if (fuel != NO_REGISTER) {
-		EMIT_CODE(code, 0x48 | fuel >> 3, 0x81, 0xe8 | (fuel & 7)); /* sub */
-	} else {
-		EMIT_CODE(code, PREFIX_GS);
-		emit_memory(code, 0x81, 5, in_gate(NO_REGISTER, tank_of(writer)));
-	}
-	emit_32(code, (writer->path.copies << FUEL_SHIFT) - added_work(&writer->path));
-	emit_exit(writer, CONDITION_BELOW, writer->trace->rip, TRACE_EXIT_FUEL);
-	flags_give_back(writer);
-}
-
-/* An unrolled loop has paid for all its copies. */
-static void emit_refund(struct writer *writer, unsigned int index)
-{
-	const struct path *path = &writer->path;
-	int32_t left = (int32_t)((path->count - index - 1) * path->copies / path->count);
-	int8_t parked = writer->state.parked[PARKED_FOR_FUEL];
-	int fuel;
-
-	if (!left)
-		return;
-	fuel = parked != NO_REGISTER
-		       ? parked
-		       : scratch_take(writer, path->steps[index].at_exit, ALL_REGISTERS);
-	if (parked == NO_REGISTER)
-		emit_load(writer->code, fuel, tank_of(writer));
-	emit_memory(writer->code, OPCODE_LEA, fuel, at(fuel, left << FUEL_SHIFT));
-	if (parked == NO_REGISTER)
-		emit_save(writer->code, fuel, tank_of(writer));
-	scratch_give_back(writer);
-}
-
 /* For the program's own branches. */
 static void emit_jump_out(struct writer *writer, uint64_t target)
 {
 	if (writer->parks_others)
 		registers_unpark(writer);
-	emit_exit(writer, CONDITION_ALWAYS, target, TRACE_EXIT_BRANCH);
+	writer_exit(writer, CONDITION_ALWAYS, target, TRACE_EXIT_BRANCH);
 }
 
 static void emit_branch_of(struct writer *writer, unsigned int index, const uint8_t *head)
@@ -322,7 +262,7 @@ static void emit_branch_of(struct writer *writer, unsigned int index, const uint
 	else if (path->copies > 1 || writer->parks_others)
 		writer_aside(writer, ASIDE_LOOP_EXIT, emit_branch(code, condition))->step = index;
 	else
-		emit_exit(writer, condition, step->exit, TRACE_EXIT_BRANCH);
+		writer_exit(writer, condition, step->exit, TRACE_EXIT_BRANCH);
 	if (skip)
 		skip[-1] = (uint8_t)(*code - skip);
 }
@@ -333,7 +273,7 @@ static void emit_loop_exit(struct writer *writer, unsigned int index)
 
 	note_rip(writer, step->exit);
 	if (writer->trace->kind != TRACE_CHECKED)
-		emit_refund(writer, index);
+		fuel_refund(writer, index);
 	for (unsigned int i = 0; writer->path.copies > 1 && i < writer->groups.count; i++)
 		if (writer->groups.plans[i].position > index)
 			check_emit(writer, i, index + 1, index + 1, step->at_exit);
@@ -469,12 +409,27 @@ static void emit_entries(struct writer *writer)
 		scratch_save_spare(writer);
 }
 
-/* How fast a short loop runs depends on where it lies in the blocks that the host fetches. */
-static void align_head(struct writer *writer)
+/*
+ * How fast a short loop runs depends on where it lies in the blocks that the host fetches. The
+ * entries are written twice, so that the padding can go before them.
+ */
+static void emit_aligned_entries(struct writer *writer)
 {
 	uint64_t wanted = writer->trace->kind == TRACE_COUNTED_BARE ? writer->trace->rip : 0;
+	const struct recovery_point state = writer->state;
+	unsigned int point_count = writer->point_count;
+	uint8_t *start = *writer->code;
+	size_t padding;
 
-	emit_padding(writer->code, (wanted - (uint64_t)*writer->code) % SN_LINE_BYTES);
+	emit_entries(writer);
+	padding = (wanted - (uint64_t)*writer->code) % SN_LINE_BYTES;
+	*writer->code = start;
+	writer->point_count = point_count;
+	writer->state = state;
+	writer->spare_saved = false;
+	writer_note(writer);
+	emit_padding(writer->code, padding);
+	emit_entries(writer);
 }
 
 static void emit_trace(struct writer *writer)
@@ -486,11 +441,12 @@ static void emit_trace(struct writer *writer)
 
 	trace->mismatch = emit_arrival(writer, trace->rip, path->steps[0].before);
 	aim(trace->mismatch, writer->area->miss);
-	emit_entries(writer);
 	if (path->loops)
-		align_head(writer);
+		emit_aligned_entries(writer);
+	else
+		emit_entries(writer);
 	head = *writer->code;
-	emit_fuel_check(writer);
+	fuel_burn(writer);
 	for (unsigned int i = 0; i < path->count; i++)
 		falls_through = emit_step(writer, i, head);
 	if (falls_through)

@@ -23,7 +23,8 @@
 /* Traces of one kind lead only to one another. All kinds begin and end at the same instructions. */
 enum trace_kind {
 	TRACE_CHECKED,
-	/* These two burn a unit of fuel at each entry and each turn of a loop. */
+	/* These two burn a unit of fuel for each of the program's instructions, all at the trace's
+	 * head. */
 	TRACE_COUNTED,
 	TRACE_COUNTED_BARE, /* as near to the program's code as can be: no checks, no unrolling */
 };

@@ -1,5 +1,5 @@
-/* The state of a trace's translation, for trace.c, which copies its code, checks.c and
- * registers.c. */
+/* The state of a trace's translation, for trace.c, which copies its code, checks.c,
+ * registers.c and fuel.c. */
 #pragma once
 
 #include "agent/translate/groups.h"
@@ -112,3 +112,11 @@ void flags_give_back(struct writer *writer);
 void check_emit(struct writer *writer, unsigned int plan, unsigned int position, unsigned int until,
 		struct live live);
 void check_emit_aside(struct writer *writer, const struct aside *aside);
+
+/* A jump out of the trace. */
+void writer_exit(struct writer *writer, unsigned int condition, uint64_t target,
+		 enum exit_kind kind);
+
+/* At the head of a counted trace, and where its unrolled loop ends before all copies have run. */
+void fuel_burn(struct writer *writer);
+void fuel_refund(struct writer *writer, unsigned int index);

@@ -13,8 +13,8 @@
  * that find the scale of the fuel.
  */
 #define STAGES 6
-#define FIRST_FUEL 32
-#define MOST_FUEL (1UL << 19)
+#define FIRST_FUEL 512
+#define MOST_FUEL (1UL << 21)
 /* Measured: after 25 us an interpreter's traces still run six times slower than they will. */
 #define TIMED_NS 50000
 #define WARMING_TIMES 2
@@ -33,15 +33,14 @@
 
 /* Measured on predictable branches. What a misprediction adds is part of the ratio. */
 #define HIT_PS 1500
-/* Measured on Zen 3: bare traces against native runs of Splash-3, xz, bzip2, perl and SQLite. */
-#define ADDED_WORK_PS 300
 /* A second-level cache. Hot code beyond that is slow in traces of any kind, and fast in place. */
 #define MOST_COUNTED_BYTES (512UL << 10)
 
 /* Threads race for these without a lock; a lost update only costs a trial. */
 struct ratio {
 	uint32_t tag, trials;
-	uint64_t checked_ns, native_ns;
+	struct trace_cost checked, bare;
+	uint64_t native_ns;
 };
 
 static struct ratio regions[REGIONS], whole;
@@ -56,7 +55,7 @@ static uint64_t ratio_with_prior(const struct ratio *ratio, uint64_t prior)
 {
 	const uint64_t prior_ns = (uint64_t)PRIOR_TRIALS * TIMED_NS;
 
-	return (ratio->native_ns * ONE + prior * prior_ns) / (ratio->checked_ns + prior_ns);
+	return (ratio->native_ns * ONE + prior * prior_ns) / (ratio->checked.ns + prior_ns);
 }
 
 /* Takes off a cost that the host may have hidden in part, so never more than half. */
@@ -82,37 +81,62 @@ enum trace_kind trial_kind(const struct trial *trial)
 	return (trial->stages_left > 2) == trial->bare_first ? TRACE_COUNTED_BARE : TRACE_COUNTED;
 }
 
-static void add_trial(struct ratio *ratio, uint64_t checked_ns, uint64_t native_ns)
+/*
+ * Bare traces add instructions too. Checked ones show what such an instruction costs here, and the
+ * line through both leads to the program's own time. But none costs more than one of the program's.
+ */
+static uint64_t extrapolate(struct trace_cost checked, struct trace_cost bare)
 {
-	if (ratio->trials < REMEMBERED_TRIALS) {
-		ratio->trials++;
-	} else {
-		ratio->checked_ns -= ratio->checked_ns / REMEMBERED_TRIALS;
-		ratio->native_ns -= ratio->native_ns / REMEMBERED_TRIALS;
-	}
-	ratio->checked_ns += checked_ns;
-	ratio->native_ns += native_ns;
+	uint64_t added_ns;
+
+	if (checked.ns <= bare.ns || !bare.added_instructions ||
+	    checked.added_instructions <= bare.added_instructions)
+		return bare.ns;
+	added_ns = (checked.ns - bare.ns) * bare.added_instructions /
+		   (checked.added_instructions - bare.added_instructions);
+	return bare.ns - min(added_ns, bare.ns * bare.added_instructions /
+					       (bare.instructions + bare.added_instructions));
 }
 
-/* Each trial stands for one tick's time, however long it has lasted. */
+/* Each trial stands for the same share of the run, however long it has lasted. */
+static void add_share(uint64_t *sum, uint64_t value, uint64_t both_ns, bool forgets)
+{
+	*sum += value * 2 * TIMED_NS / both_ns - (forgets ? *sum / REMEMBERED_TRIALS : 0);
+}
+
+static void add_cost(struct trace_cost *sum, struct trace_cost cost, uint64_t both_ns, bool forgets)
+{
+	add_share(&sum->ns, cost.ns, both_ns, forgets);
+	add_share(&sum->instructions, cost.instructions, both_ns, forgets);
+	add_share(&sum->added_instructions, cost.added_instructions, both_ns, forgets);
+}
+
+static void add_trial(struct ratio *ratio, const struct trial *trial)
+{
+	uint64_t both_ns = trial->checked.ns + trial->bare.ns + 1;
+	bool forgets = ratio->trials >= REMEMBERED_TRIALS;
+
+	ratio->trials += !forgets;
+	add_cost(&ratio->checked, trial->checked, both_ns, forgets);
+	add_cost(&ratio->bare, trial->bare, both_ns, forgets);
+	ratio->native_ns = extrapolate(ratio->checked, ratio->bare);
+}
+
 static void conclude(const struct trial *trial)
 {
 	struct ratio *region = region_of(trial->rip);
-	uint64_t sum_ns = trial->checked_ns + trial->bare_ns + 1;
-	uint64_t checked_ns = trial->checked_ns * 2 * TIMED_NS / sum_ns;
-	uint64_t native_ns = trial->bare_ns * 2 * TIMED_NS / sum_ns;
 
 	if (region->tag != (uint32_t)(trial->rip >> REGION_SHIFT))
 		*region = (struct ratio){ .tag = (uint32_t)(trial->rip >> REGION_SHIFT) };
-	add_trial(region, checked_ns, native_ns);
-	add_trial(&whole, checked_ns, native_ns);
+	add_trial(region, trial);
+	add_trial(&whole, trial);
 }
 
 /* Such code runs from cold caches, where its size sets its speed. */
 static void conclude_for_cold_code(struct trial *trial)
 {
-	trial->checked_ns = ONE;
-	trial->bare_ns = traces_density(ONE);
+	trial->checked = (struct trace_cost){ .ns = ONE };
+	trial->bare = (struct trace_cost){ .ns = traces_density(ONE) };
 	trial->stages_left = 0;
 	conclude(trial);
 }
@@ -171,10 +195,10 @@ static void end_stage(struct trial *trial, const struct gate *gate)
 			max((uint64_t)fuel_of_stage(trial) * TIMED_NS / (trial->ns + 1),
 			    (uint64_t)FIRST_FUEL),
 			MOST_FUEL);
-	else if (is_timed(trial) && trial_kind(trial) == TRACE_COUNTED)
-		trial->checked_ns = less(trial->ns, trial->hits * HIT_PS) * ONE / burnt;
 	else if (is_timed(trial))
-		trial->bare_ns = less(trial->ns, added_work * ADDED_WORK_PS) * ONE / burnt;
+		*(trial_kind(trial) == TRACE_COUNTED ? &trial->checked : &trial->bare) =
+			(struct trace_cost){ less(trial->ns, trial->hits * HIT_PS) * ONE / burnt,
+					     ONE, added_work * ONE / burnt };
 }
 
 void trial_next_stage(struct thread *thread)

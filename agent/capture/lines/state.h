@@ -38,6 +38,11 @@ struct fold_room {
 	uint64_t codes[SN_LINE_SLOTS]; /* what the daemon has in each slot */
 };
 
+/* Of a kind of trace, for a given amount of fuel. */
+struct trace_cost {
+	uint64_t ns, instructions, added_instructions;
+};
+
 /* A comparison of the speeds with and without checks; see speed.h. */
 struct trial {
 	uint8_t stages_left;
@@ -46,7 +51,7 @@ struct trial {
 	uint32_t fuel;
 	uint64_t rip;
 	uint64_t ns, hits; /* of the stage so far */
-	uint64_t checked_ns, bare_ns; /* for the same fuel */
+	struct trace_cost checked, bare;
 };
 
 struct lines {
