@@ -32,7 +32,7 @@ struct thread {
 	int timer;
 	uint32_t ticks;
 	bool rests_written; /* it may have left a page that it wrote at rest */
-	uint64_t released_cpu_ns; /* may run ahead; see news.c */
+	uint64_t released_cpu_ns; /* may run ahead; see rests.c */
 	uint64_t window_epoch; /* when it was last seen to run, plus one */
 	bool tick_due;
 	bool stay_native; /* the next return to the program is to its own code */

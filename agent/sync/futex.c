@@ -2,7 +2,7 @@
 #include <linux/futex.h>
 #include <time.h>
 
-#include "agent/capture/faults/news.h"
+#include "agent/capture/faults/rests.h"
 #include "agent/sync/sync.h"
 
 static struct name futex_name(const struct call *call, uint64_t address)

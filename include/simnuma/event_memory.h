@@ -76,6 +76,11 @@ enum sn_visit_arg {
 /* Flags of SN_VISIT. */
 #define SN_FIRST_TOUCH 1
 #define SN_BY_KERNEL 2
+/*
+ * No thread faults while another has the page open. This visit came in as long a time just after
+ * such an opening, so it also stands for one that went unseen in it.
+ */
+#define SN_AFTER_OPENING 4
 
 /*
  * A word of SN_LINES holds a line's address, whether it is written, the parallelism, and the slot

@@ -114,6 +114,7 @@ struct sn_window {
 	__u64 recent_exposure; /* width times microseconds of work */
 	__u64 recent_widths, recent_advance;
 	__u64 round; /* the steps for which a thread waits for its next turn, on average */
+	__u64 warm_up_ns; /* the most work after which a watched page has lately still been cold */
 	__u64 debt_ns; /* cost beyond the budget, as of the last step */
 };
 

@@ -36,8 +36,8 @@ static struct reuse sweep_over(uint64_t lines, double resting_lines)
 {
 	struct reuse reuse = { .resting_lines = resting_lines };
 
-	reuse_advance(&reuse, 100000000);
 	reuse_add(&reuse, 10 * lines, 1e7);
+	reuse_advance(&reuse, 100000000);
 	return reuse;
 }
 

@@ -31,6 +31,7 @@ struct visit {
 	uint8_t parallelism; /* 0 until it is measured */
 	uint32_t uses; /* in this drain */
 	bool first; /* touch of the page */
+	bool after_opening; /* see SN_AFTER_OPENING */
 	bool fresh; /* not yet drained */
 	bool grew; /* since the last drain, by lines that are not yet in its event */
 };

@@ -35,7 +35,8 @@ static struct page *lock_faulted_page(struct thread *thread, const siginfo_t *in
 		return NULL;
 	lock(&watch_lock);
 	page = pages_find(address);
-	if (page && page->protection & access_of(context) && (page->closed || page->bursts)) {
+	if (page && page->protection & access_of(context) &&
+	    (page->applied != page->protection || page->bursts)) {
 		if (thread->ring != NO_RING)
 			exchange->rings[thread->ring].faults++;
 		return page;

@@ -1,6 +1,6 @@
 #include "agent/capture/faults/pages.h"
 
-#include "agent/capture/faults/news.h"
+#include "agent/capture/faults/rests.h"
 #include "agent/capture/faults/window.h"
 #include "agent/events.h"
 #include "agent/numa/touches.h"
@@ -92,66 +92,59 @@ static bool is_needed_open(const struct page *page)
 	       page->pins;
 }
 
-static bool should_be_closed(const struct page *page)
-{
-	if (is_needed_open(page) || page->bursts)
-		return false;
-	return page->protection && (!page->touched || (page->watched && !page->rest_until_ns));
-}
-
 /*
  * For a burst the page is opened for writing alone, which lets the processor read as well. That
  * spares the kernel merging it with its neighbours, only to split them again.
  */
-static bool should_be_apart(const struct page *page)
+static uint8_t wanted_protection(const struct page *page)
 {
-	return page->bursts && page->watched && page->protection == (PROT_READ | PROT_WRITE) &&
-	       (page->closed || page->apart) && !is_needed_open(page);
+	bool plain_data = page->protection == (PROT_READ | PROT_WRITE);
+
+	if (is_needed_open(page) || (page->touched && !page->watched))
+		return page->protection;
+	if (page->bursts)
+		return plain_data && page->watched && page->applied != page->protection
+			       ? PROT_WRITE
+			       : page->protection;
+	if (!page->rest_until_ns)
+		return PROT_NONE;
+	return plain_data && !page->written ? PROT_READ : page->protection;
 }
 
-static bool is_settled(const struct page *page)
+static bool protect(struct page *page)
 {
-	return page->closed == should_be_closed(page) && page->apart == should_be_apart(page);
-}
+	uint8_t wanted = wanted_protection(page);
+	uint64_t start_ns;
 
-static bool protect(struct page *page, bool closed)
-{
-	bool apart = should_be_apart(page);
-	uint64_t start_ns = clock_host_ns();
-
-	if (sys(SYS_mprotect, page->address, SN_PAGE_BYTES,
-		closed	? PROT_NONE
-		: apart ? PROT_WRITE
-			: page->protection))
+	if (wanted == page->applied)
+		return true;
+	start_ns = clock_host_ns();
+	if (sys(SYS_mprotect, page->address, SN_PAGE_BYTES, wanted))
 		return false;
-	page->apart = apart;
-	if (closed && page->touched)
+	if (!(wanted & PROT_WRITE) && wanted != page->protection && page->touched)
 		clock_note_closing(clock_host_ns() - start_ns);
-	page->closed = closed;
-	generation += !closed;
+	page->applied = wanted;
+	generation += wanted != PROT_NONE;
 	return true;
 }
 
 void page_settle(struct page *page)
 {
-	bool closed = should_be_closed(page);
-
-	if (is_settled(page) || protect(page, closed))
+	if (protect(page))
 		return;
 	/* The process is out of mappings. Opening the other pages gives some back. */
 	failed = true;
 	review_at_ns = 0;
-	if (!closed) {
+	if (wanted_protection(page) != PROT_NONE) {
 		pages_stop();
-		protect(page, false);
+		protect(page);
 	}
 }
 
 static void settle_all(void)
 {
 	for_pages(page, 0, UINT64_MAX)
-		if (!is_settled(page) && !protect(page, should_be_closed(page)))
-			failed = true;
+		failed |= !protect(page);
 }
 
 void pages_stop(void)
@@ -237,7 +230,8 @@ void pages_choose(struct thread *thread, struct mapping *mapping)
 		}
 		*page = (struct page){ .key = (uint32_t)(key >> 32),
 				       .level = mapping->level,
-				       .protection = mapping->protection };
+				       .protection = mapping->protection,
+				       .applied = mapping->protection };
 		link_page(page, mapping->start + i * SN_PAGE_BYTES);
 		page_settle(page);
 	}
@@ -258,8 +252,7 @@ void pages_unmapped(uint64_t start, uint64_t end)
 void pages_protected(uint64_t start, uint64_t end, int protection)
 {
 	for_pages(page, start, end) {
-		page->protection = (uint8_t)protection;
-		page->closed = page->apart = false;
+		page->protection = page->applied = (uint8_t)protection;
 		page->excluded |= !!(protection & PROT_EXEC);
 		page_settle(page);
 	}
@@ -296,7 +289,7 @@ void pages_unpin(struct thread *thread, uint64_t start, uint64_t bytes)
 {
 	for_pages(page, start, start + bytes) {
 		page->pins -= page->pins > 0;
-		if (should_be_closed(page))
+		if (!page->bursts && wanted_protection(page) != page->protection)
 			page_note_call(thread, page);
 		page_settle(page);
 	}
@@ -343,7 +336,9 @@ static void follow_window(struct thread *thread, struct page *page)
 	page->watched = watched;
 	page->rest_until_ns = page->seen = page->seen_before = 0;
 	page->staleness = page->rest_ns = 0;
-	page->news_at_ns = clock_host_ns();
+	page->users = page->sharers = page->used_lines = page->written_lines = 0;
+	page->entered_epoch = exchange->window.epoch + 1;
+	page->fresh_at_ns = clock_host_ns();
 	EMIT(thread, watched ? SN_WATCH : SN_UNWATCH, 0, page->address);
 }
 
@@ -353,8 +348,9 @@ bool page_touch(struct thread *thread, struct page *page)
 		return false;
 	page->touched = true;
 	touches_note(thread, page->address);
-	page->news_at_ns = clock_host_ns();
+	page->fresh_at_ns = clock_host_ns();
 	follow_window(thread, page);
+	page->entered_epoch = 0;
 	return true;
 }
 
@@ -367,19 +363,12 @@ void page_rest(struct thread *thread, struct page *page, uint64_t until_ns)
 	EMIT(thread, SN_REST, 0, page->address);
 }
 
-static void end_rest(struct thread *thread, struct page *page)
-{
-	page->rest_until_ns = 0;
-	page_note_rest_over(page);
-	EMIT(thread, SN_REST_ENDS, 0, page->address);
-}
-
 void pages_wake_written(struct thread *thread)
 {
 	for_pages(page, 0, UINT64_MAX) {
-		if (!page->rest_until_ns || !page->written || page->last_thread != thread->id)
+		if (!page->rest_until_ns || !page->written || !(page->sharers & thread_bit(thread)))
 			continue;
-		end_rest(thread, page);
+		page_end_rest(thread, page);
 		page_settle(page);
 	}
 }
@@ -444,7 +433,7 @@ void pages_review(struct thread *thread)
 		if (page->rest_until_ns > now_ns)
 			review_at_ns = min(review_at_ns, page->rest_until_ns);
 		else if (page->rest_until_ns)
-			end_rest(thread, page);
+			page_end_rest(thread, page);
 		page_settle(page);
 	}
 	__atomic_fetch_add(&exchange->window.since_step.entries, entries, __ATOMIC_RELAXED);

@@ -17,25 +17,35 @@ struct page {
 	uint16_t bursts; /* that hold it open */
 	uint8_t level;
 	uint8_t protection; /* the program's */
-	bool closed, touched, watched;
-	bool apart; /* open with a protection that keeps it a mapping of its own */
+	uint8_t applied; /* what the kernel has been told */
+	bool touched, watched;
 	bool excluded; /* the kernel may use it at any time */
 	bool lent; /* the agent has used it: open until the next review */
 	uint64_t rest_until_ns; /* 0 unless it rests */
 
-	/* Whether visits still show anything new; see news.h. Bursts change these without the lock.
-	 */
-	uint64_t seen, seen_before, last_lines, generation, active_epoch;
-	uint64_t news_at_ns, closed_at_ns, shared_at_ns;
-	uint64_t readers; /* since it was written, a bit for each thread number modulo 64 */
-	uint64_t spreads_until_epoch; /* more threads are likely to read what was written */
+	/* For rests.c. Bursts change these without the lock. Threads are bits of thread_bit(). */
+	uint64_t entered_epoch; /* plus one; 0 if it has been watched since its first touch */
+	uint64_t users, used_lines, written_lines; /* since then */
+	uint64_t seen, seen_before; /* the lines of this generation and the last */
+	uint64_t last_lines, generation, active_epoch;
+	uint64_t fresh_at_ns, taken_at_ns;
+	uint64_t sharers; /* its last writer, and the readers since */
+	uint64_t readers_until_epoch;
 	uint32_t staleness;
-	uint32_t last_thread;
-	uint32_t rest_ns; /* the last rest, if nothing new has come since */
-	bool written;
+	uint32_t rest_ns; /* the last rest, if no fresh line has come since */
+	bool written; /* since its last rest or new reader */
+
+	/* For visits.c. */
+	uint64_t opened_at_ns, closed_at_ns; /* for the latest bursts */
+	uint32_t closed_by;
 	struct sn_stream stream;
 	uint64_t streamed_cpu_ns;
 };
+
+static inline uint64_t thread_bit(const struct thread *thread)
+{
+	return 1ULL << thread->id % 64;
+}
 
 struct page *pages_find(uint64_t address);
 
@@ -65,7 +75,7 @@ void pages_copied(struct thread *thread, uint64_t start, uint64_t bytes, bool wr
 /* Notes a touch, and returns whether it was the first. */
 bool page_touch(struct thread *thread, struct page *page);
 void page_rest(struct thread *thread, struct page *page, uint64_t until_ns);
-/* Ends the rests of the pages that this thread was the last to use, and has written. */
+/* Ends the rests of the pages that this thread was writing. */
 void pages_wake_written(struct thread *thread);
 /* Opens or closes the page as its state asks. */
 void page_settle(struct page *page);

@@ -1,6 +1,6 @@
 #include "agent/capture/faults/visits.h"
 
-#include "agent/capture/faults/news.h"
+#include "agent/capture/faults/rests.h"
 #include "agent/capture/faults/window.h"
 #include "agent/events.h"
 
@@ -33,7 +33,10 @@ static void mark_lines(struct visit *visit, uint64_t lines, bool write, uint64_t
 		page->streamed_cpu_ns = cpu_ns;
 	}
 	visit->grew |= !!(lines & ~(visit->read | visit->written));
-	*(write ? &visit->written : &visit->read) |= lines;
+	if (write)
+		visit->written |= lines;
+	else
+		visit->read |= lines & ~visit->written;
 	visit->lately |= lines;
 }
 
@@ -44,24 +47,29 @@ void visit_begin(struct thread *thread, struct page *page, uint64_t address, boo
 	uint64_t line = lines_covered(page->address, address, address + 1);
 	uint64_t quick_ns = FAULTS_PER_QUICK_RETURN * exchange->fault_ns;
 	bool first = page_touch(thread, page);
+	uint64_t now_ns = clock_host_ns(), closed_ns = now_ns - page->closed_at_ns;
 
+	if (page->rest_until_ns && write)
+		page_end_rest(thread, page);
 	burst->charged = (burst->visit_count && burst->charged) || !first;
 	burst->visits[burst->visit_count++] = (struct visit){
 		.page = page,
 		.address = page->address,
 		.code = code,
-		.patience_blocks =
-			clock_host_ns() - page->closed_at_ns < quick_ns && !page_spreads(page)
-				? (uint32_t)(quick_ns / BLOCK_NS)
-				: PATIENCE_AT_FIRST,
+		.patience_blocks = closed_ns < quick_ns && !page_awaits_readers(page)
+					   ? (uint32_t)(quick_ns / BLOCK_NS)
+					   : PATIENCE_AT_FIRST,
 		.reported_cpu_ns = thread->clock.cpu_ns,
 		.first = first,
+		.after_opening = !page->bursts && page->closed_by != thread->id &&
+				 closed_ns < page->closed_at_ns - page->opened_at_ns,
 		.fresh = true,
 	};
 	mark_lines(&burst->visits[burst->visit_count - 1], line, write, thread->clock.cpu_ns);
 	burst->undisturbed = false;
 	clock_note_fault(thread, !first);
-	page->bursts++;
+	if (!page->bursts++)
+		page->opened_at_ns = now_ns;
 	page_settle(page);
 }
 
@@ -119,8 +127,10 @@ static void read_log(struct burst *burst, const uint64_t *log_end)
 static void report(struct thread *thread, struct visit *visit)
 {
 	if (visit->read | visit->written)
-		EMIT(thread, SN_VISIT, visit->first ? SN_FIRST_TOUCH : 0, visit->address,
-		     visit->page->level, visit->read, visit->written, visit->code,
+		EMIT(thread, SN_VISIT,
+		     (visit->first ? SN_FIRST_TOUCH : 0) |
+			     (visit->after_opening ? SN_AFTER_OPENING : 0),
+		     visit->address, visit->page->level, visit->read, visit->written, visit->code,
 		     max(visit->parallelism, 1), visit->sequential, visit->stack_top);
 	visit->read = visit->written = visit->sequential = 0;
 	visit->reported_cpu_ns = thread->clock.cpu_ns;
@@ -138,6 +148,7 @@ static void close_visit(struct thread *thread, struct visit *visit)
 		page_rest_if_stale(thread, page);
 		page_settle(page);
 		page->closed_at_ns = clock_host_ns();
+		page->closed_by = thread->id;
 	}
 	unlock(&watch_lock);
 	if (!visit->first)

@@ -38,21 +38,15 @@ bool window_holds(uint32_t key, uint8_t level)
 	return ((key - window->low) & ((SN_WINDOW_ONE >> level) - 1)) < window->width;
 }
 
-static uint64_t cache_lines(void)
-{
-	return exchange->settings.cache_lines *
-	       min(max(exchange->live_threads, 1), exchange->settings.nodes);
-}
-
 void window_count_lines(uint64_t lines, uint8_t level, bool first_visit)
 {
-	uint64_t chance = SN_WINDOW_ONE >> level;
+	/* One node's, since all nodes may hold copies of the same lines. */
+	uint64_t cache_lines = exchange->settings.cache_lines, chance = SN_WINDOW_ONE >> level;
 
 	lines = scale(lines, SN_WINDOW_ONE, first_visit ? chance : min(chance, window->width));
-	/* One visit of a thin sample must not pass for a turnover, which would make all lines new.
-	 */
-	if (__atomic_add_fetch(&window->generation_lines, min(lines, cache_lines() / 8 + 1),
-			       __ATOMIC_RELAXED) >= cache_lines() / 2) {
+	/* One visit of a thin sample must not pass for a turnover, which makes all lines new. */
+	if (__atomic_add_fetch(&window->generation_lines, min(lines, cache_lines / 8 + 1),
+			       __ATOMIC_RELAXED) >= cache_lines / 2) {
 		window->generation_lines = 0;
 		window->generation++;
 	}
@@ -69,6 +63,13 @@ void window_count_active(uint64_t *epoch_counted)
 void window_count_visit(void)
 {
 	__atomic_fetch_add(&window->since_step.visits, 1, __ATOMIC_RELAXED);
+}
+
+void window_note_warm_up(uint64_t entered_epoch)
+{
+	uint64_t steps = window->epoch + 1 - entered_epoch;
+
+	window->warm_up_ns = max(window->warm_up_ns, steps * STEP_NS);
 }
 
 /* Returns the work that the thread had not yet reported. */
@@ -163,10 +164,13 @@ static void publish(struct thread *thread, uint64_t width)
 static uint64_t advance_for(uint64_t work_ns)
 {
 	const struct sn_activity *recent = &window->recent;
+	uint64_t all_caches = exchange->settings.cache_lines *
+			      min(max(exchange->live_threads, 1), exchange->settings.nodes);
 	uint64_t stay_ns =
-		scale(recent->work_ns, TURNOVERS_PER_STAY * cache_lines(), recent->new_lines);
+		scale(recent->work_ns, TURNOVERS_PER_STAY * all_caches, recent->new_lines);
 	uint64_t advance, entries;
 
+	stay_ns = min(stay_ns, TURNOVERS_PER_STAY * window->warm_up_ns);
 	/* A line keeps its place while its thread waits, so a page is warm only after a round. */
 	stay_ns =
 		max(stay_ns, ROUNDS_PER_STAY * max(window->round, COUNT_ONE) * STEP_NS / COUNT_ONE);
@@ -202,6 +206,7 @@ void window_steer(struct thread *thread)
 		return;
 	advance = advance_for(close_step());
 	window->low += advance;
+	window->warm_up_ns -= scale(window->warm_up_ns, advance, 2 * window->width);
 	decay(&window->recent_advance, advance);
 	affordable = scale(window->recent_exposure, exchange->settings.budget_permille,
 			   window->recent.cost_ns);

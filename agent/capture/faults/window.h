@@ -11,6 +11,9 @@ void window_count_visit(void);
 /* A watched page is in use. `epoch_counted` is the page's. */
 void window_count_active(uint64_t *epoch_counted);
 
+/* A page that came into the window at this epoch, plus one, has shown a line's first use. */
+void window_note_warm_up(uint64_t entered_epoch);
+
 /* Called whenever the thread passes through the agent. */
 void window_note_turn(struct thread *thread);
 

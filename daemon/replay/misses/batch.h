@@ -17,12 +17,16 @@ enum access_flags {
 	ACCESS_HOT = 8, /* it counts once, in any sample */
 	ACCESS_FIRST_USE = 16, /* of its line */
 	ACCESS_GLIMPSED = 32, /* glimpses count its line's coherence misses instead */
+	ACCESS_SETTLED = 64, /* a sample of pages has seen a write to its line */
 };
 
 /* A run of one thread's reads or writes of a line. */
 struct access {
 	uint64_t line; /* as coherence.h takes it */
-	uint32_t turns; /* spread evenly from the first time to the last */
+	union {
+		uint32_t turns; /* spread evenly from the first time to the last */
+		float weight; /* in a visit to a sampled page: that of a miss */
+	};
 	uint32_t cell, page; /* as in struct miss */
 	uint16_t first, last; /* in 65,536ths of the batch's span */
 	uint16_t rank;
@@ -44,6 +48,7 @@ struct page_event {
 	bool first_touch, interleaved;
 	bool sure; /* a line that has not been seen is not in the cache */
 	bool all_fits;
+	bool twice; /* see SN_AFTER_OPENING */
 };
 
 struct batch {

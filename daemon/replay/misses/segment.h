@@ -1,4 +1,4 @@
-/* A thread's misses since its last segment ended, for tally.c and pooling.c. */
+/* A thread's misses since its last segment ended. */
 #pragma once
 
 #include <string.h>

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "base/util.h"
-#include "daemon/replay/misses/pages/pooling.h"
 #include "daemon/replay/misses/segment.h"
 
 #define PAGES_PER_SEGMENT 64
@@ -266,7 +265,7 @@ void tally_census(struct tally *tally, uint32_t thread, bool only_if_contended)
 }
 
 /* A remnant of a few pages joins the segment before it, unless it is much the longer. */
-static bool join_remnant(struct tally *tally, uint32_t thread)
+static void join_remnant(struct tally *tally, uint32_t thread)
 {
 	struct open_segment *open = &tally->open.items[thread];
 	struct thread_demand *demand = &tally->demand.threads.items[thread];
@@ -277,32 +276,18 @@ static bool join_remnant(struct tally *tally, uint32_t thread)
 	    effective_pages(open) >= PAGES_PER_SEGMENT / 2.0 ||
 	    (double)(tally->threads->all.items[thread].cpu_ns - last->end_cpu_ns) >=
 		    2 * last->load.inst_ns)
-		return false;
+		return;
 	absorb(tally, open, last);
 	demand->segments.count--;
-	return true;
 }
 
 void tally_steady_remnants(struct tally *tally)
 {
-	ARRAY(uint32_t) thin = { 0 };
-
 	for (uint32_t thread = 0; thread < tally->threads->all.count; thread++) {
 		tally_revisit(tally, thread);
-		if (tally->failed)
-			break;
-		/* The first thread often has jobs of its own. */
-		if (join_remnant(tally, thread) || !thread ||
-		    tally->threads->all.items[thread].cpu_ns <=
-			    tally->open.items[thread].start_cpu_ns)
-			continue;
-		if (array_grow(&thin, thin.count + 1))
-			tally->failed = true;
-		else
-			thin.items[thin.count - 1] = thread;
+		if (!tally->failed)
+			join_remnant(tally, thread);
 	}
-	pooling_apply(tally, thin.items, thin.count);
-	array_free(&thin);
 }
 
 void tally_finish(struct tally *tally)

@@ -44,7 +44,7 @@ void tally_revisit(struct tally *tally, uint32_t thread);
  * that contended lines rule. */
 void tally_census(struct tally *tally, uint32_t thread, bool only_if_contended);
 
-/* For a sample: the threads' last segments may hold few pages. See pooling.h. */
+/* For a sample: the threads' last segments may hold too few pages to stand alone. */
 void tally_steady_remnants(struct tally *tally);
 
 /* Closes the last segments. */

@@ -5,73 +5,103 @@
 #include <stdlib.h>
 
 #define Z_95 1.96
-/* What the approximation of LRU adds, which no sample's spread can show. */
+/* Measured: what is left against an independent simulator where the sample is large. */
 #define METHOD_ERROR 0.08
+/* More than a process has candidates, so only mappings that come and go fill the table. */
+#define MOST_PAGES 16384
+
+/* Chosen: from where a doubt is worth the reader's attention. */
 #define WIDE_INTERVAL 0.35
 #define FEW_PAGES 100
 #define WORTH_A_WARNING 0.2
 #define MANY_BORDERLINE 0.3
-
-static int by_address(const void *a, const void *b)
-{
-	const struct page_part *first = a, *second = b;
-
-	return (first->address > second->address) - (first->address < second->address);
-}
-
-/*
- * Pages are drawn whole, so each one's total is one observation. Those of one time lie evenly over
- * the addresses, so the variance is that between each and its neighbour.
- */
-static void take_waiting(struct spread *spread)
-{
-	qsort(spread->waiting, spread->count, sizeof(*spread->waiting), by_address);
-	for (uint32_t i = 0; i < spread->count; i++) {
-		double step = spread->waiting[i].remote - spread->last;
-
-		spread->variance += step * step / 2;
-		spread->last = spread->waiting[i].remote;
-	}
-	spread->count = 0;
-}
-
-void spread_add(struct spread *spread, uint64_t address, double remote)
-{
-	spread->waiting[spread->count++] = (struct page_part){ address, remote };
-	if (spread->count == SPREAD_PAGES)
-		take_waiting(spread);
-}
-
-static double variance_of(struct spread *spread)
-{
-	take_waiting(spread);
-	return spread->variance + spread->last * spread->last / 2;
-}
 
 static double square(double value)
 {
 	return value * value;
 }
 
+static int by_address(const void *a, const void *b)
+{
+	const struct map_entry *first = a, *second = b;
+
+	return (first->key > second->key) - (first->key < second->key);
+}
+
+/*
+ * Pages are drawn whole, so each one's total over all its watches is one observation. They lie
+ * evenly over the addresses, so the variance is that between each and its neighbour.
+ */
+static int take_pages(struct spread *spread)
+{
+	struct map_entry *sorted = calloc(spread->pages.count + 1, sizeof(*sorted));
+	size_t count = 0;
+
+	if (!sorted)
+		return -1;
+	map_for_each(entry, &spread->pages)
+		sorted[count++] = *entry;
+	qsort(sorted, count, sizeof(*sorted), by_address);
+	for (size_t i = 0; i <= count; i++)
+		spread->variance += square(sorted[i].real - (i ? sorted[i - 1].real : 0)) / 2;
+	spread->page_count += count;
+	map_free(&spread->pages);
+	free(sorted);
+	return 0;
+}
+
+int confidence_add(struct confidence *confidence, uint64_t address, bool first_touch,
+		   const struct page_part *part)
+{
+	struct spread *spread =
+		first_touch ? &confidence->first_touches : &confidence->later_visits;
+	struct map_entry *page = map_insert(&spread->pages, address >> SN_PAGE_SHIFT);
+
+	if (!page)
+		return -1;
+	page->real += part->remote;
+	spread->remote += part->remote;
+	confidence->later_uses += first_touch ? 0 : part->uses;
+	confidence->later_misses += first_touch ? 0 : part->unseen_misses;
+	return spread->pages.count == MOST_PAGES ? take_pages(spread) : 0;
+}
+
+/*
+ * A sample that has met too few of the pages that matter also shows too little variance. So the
+ * variance is taken to grow with the true count, as in the score interval of a Poisson mean.
+ */
+static double sampling_error(const struct spread *spread)
+{
+	double skew = spread->remote > 0 ? square(Z_95) * spread->variance / spread->remote / 2 : 0;
+
+	return skew + sqrt(square(Z_95) * spread->variance + square(skew));
+}
+
 /*
  * With threads on several nodes, a kind of page that the sample never met could still be as common
  * as three of its pages (the rule of three). It may miss as the others do, or change hands in each
- * phase.
+ * phase, though not more often than pages are used.
  */
 static double unseen(const struct confidence *confidence)
 {
+	double pages = (double)confidence->later_visits.page_count;
+	double handed_over = (confidence->page_weight - 1) * SN_PAGE_LINES * confidence->phases;
+
 	if (!confidence->several_nodes)
 		return 0;
-	return fmax(confidence->later_misses * fmin(3 / ((double)confidence->later_pages + 1), 1),
-		    3 * (confidence->page_weight - 1) * SN_PAGE_LINES * confidence->phases);
+	if (pages > 0)
+		handed_over = fmin(handed_over, confidence->later_uses / pages);
+	return 3 * fmax(confidence->later_misses / fmax(pages, 3), handed_over);
 }
 
-static double half_width(struct confidence *confidence, double remote)
+/* What was extrapolated, or could not be told from a hit, may be off by half. */
+static double half_width(const struct confidence *confidence, double remote)
 {
-	double squares = square(Z_95) * (variance_of(&confidence->first_touches) +
-					 variance_of(&confidence->later_visits)) +
-			 square(METHOD_ERROR * remote) + square(confidence->borderline.remote / 2) +
-			 square(confidence->hidden.remote / 2) + square(confidence->glimpsed / 2);
+	double squares =
+		square(sampling_error(&confidence->first_touches)) +
+		square(sampling_error(&confidence->later_visits)) + square(METHOD_ERROR * remote) +
+		square(confidence->borderline.remote / 2) + square(confidence->hidden.remote / 2) +
+		square(confidence->overlapped.remote / 2) + square(confidence->glimpsed / 2);
 
 	return fmax(sqrt(squares) + confidence->unsure.remote / 2, unseen(confidence));
 }
@@ -79,14 +109,16 @@ static double half_width(struct confidence *confidence, double remote)
 static int warn_of_size(const struct confidence *confidence, struct result *result, double total)
 {
 	const struct result_accesses *accesses = &result->accesses;
-	bool thin = confidence->later_pages < FEW_PAGES / 2 &&
-		    confidence->later_misses > WORTH_A_WARNING * total;
+	uint64_t later_pages = confidence->later_visits.page_count;
+	uint64_t pages = confidence->first_touches.page_count + later_pages;
+	bool thin =
+		later_pages < FEW_PAGES / 2 && confidence->later_misses > WORTH_A_WARNING * total;
 
-	if (confidence->pages < FEW_PAGES || thin)
+	if (pages < FEW_PAGES || thin)
 		return result_warn(
 			result,
 			"the sample holds only %lu pages, so the counts are rough; use a longer run or --capture lines",
-			thin ? confidence->later_pages : confidence->pages);
+			thin ? later_pages : pages);
 	if (accesses->remote > WORTH_A_WARNING * total &&
 	    accesses->remote_ci95 > WIDE_INTERVAL * accesses->remote)
 		return result_warn(
@@ -120,14 +152,45 @@ static int warn_of_method(const struct confidence *confidence, struct result *re
 	return failed;
 }
 
+static int warn_of_sharing(const struct confidence *confidence, struct result *result)
+{
+	double many = WORTH_A_WARNING * result->accesses.remote;
+
+	if (!confidence->several_nodes)
+		return 0;
+	if (confidence->glimpsed + confidence->overlapped.remote > many)
+		return result_warn(
+			result,
+			"threads share hot lines, which a sample of pages sees only in part, so their transfers are estimates; use --capture lines");
+	/* Programs that share nothing still take some locks as each thread starts. */
+	if (confidence->locks > fmax(many, FEW_PAGES * SN_PAGE_LINES))
+		return result_warn(
+			result,
+			"threads take %.0f locks, and a sample of pages can miss the lines that move with them; use --capture lines",
+			confidence->locks);
+	return 0;
+}
+
 int confidence_report(struct confidence *confidence, struct result *result)
 {
 	double total = result->accesses.local + result->accesses.remote;
 
+	if (take_pages(&confidence->first_touches) || take_pages(&confidence->later_visits))
+		return -1;
 	result->accesses.remote_ci95 = half_width(confidence, result->accesses.remote);
 	if (!result->accesses.samples)
 		return result_warn(
 			result,
 			"no access was sampled: the run was too short or too small; use --capture lines");
-	return warn_of_size(confidence, result, total) ?: warn_of_method(confidence, result, total);
+	return warn_of_size(confidence, result, total) ||
+			       warn_of_method(confidence, result, total) ||
+			       warn_of_sharing(confidence, result)
+		       ? -1
+		       : 0;
+}
+
+void confidence_clear(struct confidence *confidence)
+{
+	map_free(&confidence->first_touches.pages);
+	map_free(&confidence->later_visits.pages);
 }

@@ -1,20 +1,17 @@
 /*
- * Plays visits in target order. The caches hold whatever they are given, and a line leaves when it
- * has been unused for its node's lifetime.
+ * Plays visits in target order. The caches hold whatever they are given, and a line leaves when its
+ * node's footprint since its last use has filled its set.
  *
  * The agent lets a page rest, unwatched, when its visits seem only to hit. It is taken to go on as
- * it did just before: its lines keep their room, and where they missed, they miss at that rate.
+ * it did while watched: its lines keep their room, and miss as often as their reuses did.
  */
 #include <math.h>
 
 #include "base/util.h"
 #include "daemon/replay/misses/pages/state.h"
 
-/* By about this factor may the sample's footprint be off. */
+/* Chosen: by about this factor may a footprint from a few dozen pages be off. */
 #define FOOTPRINT_DOUBT 1.25
-/* A few misses among many hits come in clumps, and say little about a long rest. */
-#define LEAST_MISS_SHARE 0.1
-#define FEWEST_MISSES 4
 
 struct visit {
 	const struct batch *batch;
@@ -22,7 +19,7 @@ struct visit {
 	struct residence *residence;
 	uint64_t now_ns;
 	uint16_t counted_home; /* see evening.h; NO_HOME for its own */
-	struct portion misses;
+	struct page_part part;
 };
 
 static uint64_t busy_ns(const struct pages *pages, uint32_t node)
@@ -61,7 +58,6 @@ void watch_release(struct pages *pages, struct watch *watch)
 	if (--watch->users)
 		return;
 	drop_residences(pages, watch);
-	spread_add(&pages->confidence.later_visits, watch->address, watch->remote);
 	*watch->link = watch->next;
 	if (watch->next)
 		watch->next->link = watch->link;
@@ -72,111 +68,144 @@ void watch_release(struct pages *pages, struct watch *watch)
 static struct residence *residence_of(struct pages *pages, struct watch *watch,
 				      const struct batch *batch)
 {
-	struct residence *residence;
+	struct residence **link = &watch->residences, *residence;
 
 	if (!watch->first_line || watch->home != batch->accesses[0].home) {
 		drop_residences(pages, watch);
 		watch->first_line = ++pages->numbered * 2 * SN_PAGE_LINES;
 		watch->home = batch->accesses[0].home;
 	}
-	for (residence = watch->residences; residence; residence = residence->next)
-		if (residence->node == batch->node)
-			return residence;
-	residence = calloc(1, sizeof(*residence));
+	while (*link && (*link)->node != batch->node)
+		link = &(*link)->next;
+	residence = *link ?: calloc(1, sizeof(*residence));
 	if (!residence)
 		return NULL;
+	*link = residence->next;
 	residence->node = batch->node;
 	residence->next = watch->residences;
 	return watch->residences = residence;
 }
 
-static void update_lifetimes(struct pages *pages, uint32_t index, uint64_t now_ns)
+static double cache_lines(const struct pages *pages, uint32_t node, enum coherence_level level)
 {
-	const struct target_node *machine = &pages->memory->threads->target->nodes[index];
-	struct sampled_node *node = &pages->nodes[index];
-	double lines = (double)machine->cache_bytes / SN_LINE_BYTES;
-	uint64_t ns = 0;
+	const struct target_node *machine = &pages->memory->threads->target->nodes[node];
 
-	reuse_advance(&node->reuse[0], now_ns);
-	reuse_advance(&node->reuse[1], now_ns);
-	if (machine->remote_cache_bytes)
-		ns = reuse_lifetime_ns(&node->reuse[1],
-				       (double)machine->remote_cache_bytes / SN_LINE_BYTES);
-	node->lifetimes_ns[COHERENCE_LAST_LEVEL] = reuse_lifetime_ns(&node->reuse[0], lines);
-	node->lifetimes_ns[COHERENCE_REMOTE_CACHE] =
-		max(ns, node->lifetimes_ns[COHERENCE_LAST_LEVEL]);
-	node->doubt_from_ns = reuse_lifetime_ns(&node->reuse[0], lines / FOOTPRINT_DOUBT);
-	node->doubt_to_ns = reuse_lifetime_ns(&node->reuse[0], lines * FOOTPRINT_DOUBT);
+	return (double)(level == COHERENCE_LAST_LEVEL ? machine->cache_bytes
+						      : machine->remote_cache_bytes) /
+	       SN_LINE_BYTES;
 }
 
-static int expire(struct pages *pages, const struct watch *watch, struct residence *residence)
+static void update_lifetimes(struct pages *pages, uint32_t index, uint64_t now_ns)
 {
-	const uint64_t *lifetimes_ns = pages->nodes[residence->node].lifetimes_ns;
-	uint64_t now_ns = busy_ns(pages, residence->node);
+	struct sampled_node *node = &pages->nodes[index];
+	uint64_t ns = 0;
 
-	for_each_bit(line, residence->cached[COHERENCE_REMOTE_CACHE]) {
-		uint64_t age_ns = now_ns - min(residence->used_at_ns[line], now_ns);
+	for (enum coherence_level level = COHERENCE_LAST_LEVEL; level <= COHERENCE_REMOTE_CACHE;
+	     level++) {
+		double lines = cache_lines(pages, index, level);
 
-		for (enum coherence_level level = COHERENCE_LAST_LEVEL;
-		     level <= COHERENCE_REMOTE_CACHE && age_ns > lifetimes_ns[level]; level++) {
-			if (residence->cached[level] >> line & 1 &&
-			    coherence_evict(pages->memory->coherence, residence->node, level,
-					    watch->first_line + line))
-				return -1;
-			residence->cached[level] &= ~(1ULL << line);
+		if (lines > 0 || level == COHERENCE_LAST_LEVEL) {
+			reuse_advance(&node->reuse[level], now_ns);
+			ns = max(ns, reuse_lifetime_ns(&node->reuse[level], lines));
+		}
+		node->lifetimes_ns[level] = ns;
+	}
+}
+
+static uint64_t age_at(const struct residence *residence, unsigned int line, uint64_t now_ns)
+{
+	return now_ns - min(residence->used_at_ns[line], now_ns);
+}
+
+/* How far the line's set has filled since its last use. It leaves that level at one. */
+static double wear_of(const struct pages *pages, const struct residence *residence,
+		      unsigned int line, enum coherence_level level)
+{
+	double lines = cache_lines(pages, residence->node, level);
+
+	if (!(lines > 0))
+		return INFINITY;
+	return reuse_turnovers(&pages->nodes[residence->node].reuse[level],
+			       age_at(residence, line, busy_ns(pages, residence->node)), lines) /
+	       residence->turnovers[line];
+}
+
+/* Evicts those of these lines whose time is up, on all nodes. */
+static int expire(struct pages *pages, const struct watch *watch, uint64_t lines)
+{
+	for (struct residence *residence = watch->residences; residence;
+	     residence = residence->next) {
+		for_each_bit(line, lines & residence->cached[COHERENCE_REMOTE_CACHE]) {
+			for (enum coherence_level level = COHERENCE_LAST_LEVEL;
+			     level <= COHERENCE_REMOTE_CACHE &&
+			     wear_of(pages, residence, line, level) > 1;
+			     level++) {
+				if (residence->cached[level] >> line & 1 &&
+				    coherence_evict(pages->memory->coherence, residence->node,
+						    level, watch->first_line + line))
+					return -1;
+				residence->cached[level] &= ~(1ULL << line);
+			}
 		}
 	}
 	return 0;
 }
 
-/* Adds what a thread's latest misses on the page, after its first touch, stand for. */
-static void count_page(struct pages *pages, struct watch *watch, uint32_t thread, double weight,
-		       struct portion misses)
+/* `chance` is that with which the miss was seen. */
+static void add_miss(struct page_part *part, const struct miss *miss, double chance)
 {
-	struct confidence *confidence = &pages->confidence;
-
-	tally_sample(&pages->memory->tally, thread, watch->address >> SN_PAGE_SHIFT, misses.all);
-	confidence->later_misses += misses.all * (1 - 1 / weight);
-	confidence->later_pages += !watch->counted;
-	confidence->pages += !watch->counted;
-	watch->remote += misses.remote * sqrt(1 - 1 / weight);
-	watch->counted = true;
+	part->misses += miss->weight;
+	if (transaction_is_remote(miss->transaction, miss->node))
+		part->remote += miss->weight * sqrt(1 - chance);
+	part->unseen_misses += miss->weight * (1 - chance);
 }
 
-static void count_writeback(struct pages *pages, const struct miss *miss, uint16_t home)
+static void count_part(struct pages *pages, uint32_t thread, uint64_t address, bool first_touch,
+		       const struct page_part *part)
 {
-	tally_writeback(
-		&pages->memory->tally, miss->thread,
-		(struct transaction){ TRANSACTION_WRITEBACK, home, (uint16_t)miss->node, 0 },
-		miss->weight);
+	if (part->misses > 0)
+		tally_sample(&pages->memory->tally, thread, address >> SN_PAGE_SHIFT, part->misses);
+	if (part->misses > 0 || part->uses > 0)
+		pages->memory->tally.failed |=
+			confidence_add(&pages->confidence, address, first_touch, part) != 0;
 }
 
+static void count_writeback(struct pages *pages, const struct miss *miss)
+{
+	tally_writeback(&pages->memory->tally, miss->thread,
+			(struct transaction){ TRANSACTION_WRITEBACK, miss->transaction.home,
+					      (uint16_t)miss->node, 0 },
+			miss->weight);
+}
+
+/* A line's rate of misses is their number over the sum of its reuse times. */
 void count_hidden(struct pages *pages, struct watch *watch, uint64_t rested_ns)
 {
-	const struct vigil *vigil = &watch->vigil;
-	struct miss miss = vigil->example;
-	struct portion counted = { 0 };
+	const struct reuses *reuses = watch->residences ? &watch->residences->reuses : NULL;
+	struct page_part part = { 0 };
+	struct miss miss;
 
-	if (vigil->misses < fmax(FEWEST_MISSES, LEAST_MISS_SHARE * vigil->uses) ||
-	    !vigil->awake_ns || !rested_ns || !(miss.weight > 0))
+	if (!reuses || !(reuses->misses > 0 && reuses->ns > 0) || !rested_ns)
 		return;
-	/* A line can miss only once in a lifetime. */
-	miss.weight *= (double)rested_ns *
-		       fmin(vigil->misses / (double)vigil->awake_ns, vigil->most_per_ns);
+	miss = reuses->example;
+	miss.weight *= (double)rested_ns * running_threads(pages, miss.node) *
+		       __builtin_popcountll(reuses->lines) * reuses->misses / reuses->ns;
 	tally_revisit(&pages->memory->tally, miss.thread);
 	tally_miss(&pages->memory->tally, &miss);
-	if (vigil->written)
-		count_writeback(pages, &miss, miss.transaction.home);
-	portion_add(&counted, miss.weight, transaction_is_remote(miss.transaction, miss.node));
-	portion_add(&pages->confidence.hidden, miss.weight, counted.remote > 0);
-	count_page(pages, watch, miss.thread, vigil->example.weight, counted);
+	if (reuses->written)
+		count_writeback(pages, &miss);
+	portion_add(&pages->confidence.hidden, &miss, 1);
+	add_miss(&part, &miss, 1 / reuses->example.weight);
+	count_part(pages, miss.thread, watch->address, false, &part);
 }
 
 static struct miss evened_miss(const struct pages *pages, const struct visit *visit,
 			       const struct access *access, const struct coherence_outcome *outcome)
 {
-	struct miss miss = miss_of(pages->memory, access, outcome,
-				   visit->batch->outside ? 0 : visit->batch->page.weight);
+	const struct batch *batch = visit->batch;
+	struct miss miss =
+		miss_of(pages->memory, access, outcome,
+			batch->outside ? 0 : access->weight * (batch->page.twice ? 2.0 : 1));
 
 	if (visit->counted_home != NO_HOME && miss.transaction.kind == TRANSACTION_MEMORY &&
 	    !miss.transaction.invalidations)
@@ -192,30 +221,39 @@ static bool count_miss(struct pages *pages, struct visit *visit, const struct ac
 	if (!visit->batch->page.first_touch && miss->cause != MISS_COLD)
 		tally_revisit(&pages->memory->tally, miss->thread);
 	tally_miss(&pages->memory->tally, miss);
-	portion_add(&visit->misses, miss->weight,
-		    transaction_is_remote(miss->transaction, miss->node));
+	add_miss(&visit->part, miss, 1 / miss->weight);
+	if (visit->batch->page.twice)
+		portion_add(&pages->confidence.overlapped, miss, 0.5);
 	return true;
 }
 
 static void note_reuse(struct pages *pages, const struct batch *batch, const struct access *access,
-		       uint64_t age_ns)
+		       uint64_t ns)
 {
 	for (int remote = 0; remote <= (access->home != batch->node); remote++)
-		reuse_add(&pages->nodes[batch->node].reuse[remote], age_ns, batch->page.weight);
+		reuse_add(&pages->nodes[batch->node].reuse[remote], ns,
+			  batch->page.weight * (batch->page.twice ? 2 : 1));
 }
 
-static void note_vigil(const struct pages *pages, const struct visit *visit,
-		       const struct access *access, const struct miss *miss)
+/* Returns the line's reuse time, or FOREVER. */
+static uint64_t use_line(struct pages *pages, const struct visit *visit, unsigned int line)
 {
-	const struct sampled_node *node = &pages->nodes[miss->node];
-	struct vigil *vigil = &visit->watch->vigil;
+	struct residence *residence = visit->residence;
+	uint64_t bit = 1ULL << line;
+	uint64_t ns = residence->lines & bit ? age_at(residence, line, visit->now_ns) : FOREVER;
 
-	vigil->misses++;
-	vigil->example = *miss;
-	vigil->written = access->flags & ACCESS_WRITE;
-	vigil->most_per_ns = (double)__builtin_popcountll(visit->residence->lines) *
-			     max(node->threads, 1) /
-			     ((double)node->lifetimes_ns[COHERENCE_LAST_LEVEL] + 1);
+	if (residence->lines_since_rest & bit && ns) {
+		residence->reuses.lines |= bit;
+		residence->reuses.ns += (double)ns;
+	}
+	residence->lines |= bit;
+	residence->lines_since_rest |= bit;
+	residence->cached[COHERENCE_LAST_LEVEL] |= bit;
+	residence->cached[COHERENCE_REMOTE_CACHE] |= bit;
+	residence->used_at_ns[line] = visit->now_ns;
+	residence->turnovers[line] = (float)turnovers_to_evict(
+		&pages->random, pages->memory->threads->target->nodes[residence->node].cache_ways);
+	return ns;
 }
 
 /* A line that becomes dirty is written back in the end, unless the cache keeps it for ever. */
@@ -223,67 +261,58 @@ static int play_line(struct pages *pages, struct visit *visit, const struct acce
 {
 	const struct page_event *page = &visit->batch->page;
 	struct residence *residence = visit->residence;
-	const struct sampled_node *node = &pages->nodes[residence->node];
 	unsigned int line = access->line % SN_PAGE_LINES;
-	uint64_t bit = 1ULL << line,
-		 age_ns = visit->now_ns - min(residence->used_at_ns[line], visit->now_ns);
-	bool known = residence->lines & bit, write = access->flags & ACCESS_WRITE,
-	     unsure = !page->sure && !known;
-	bool repeats = known && visit->watch->vigil.awake_ns;
+	bool write = access->flags & ACCESS_WRITE, known = residence->lines >> line & 1;
+	bool repeats = residence->lines_since_rest >> line & 1;
+	bool unsure = !page->sure && !known && !(access->flags & ACCESS_SETTLED);
+	double wear = known ? wear_of(pages, residence, line, COHERENCE_LAST_LEVEL) : 0;
 	const struct coherence_request request = { visit->watch->first_line + line, residence->node,
 						   access->home, write };
 	struct coherence_outcome outcome;
 	struct miss miss;
+	uint64_t reuse_ns;
 
-	if (coherence_access(pages->memory->coherence, &request, &outcome))
+	if (expire(pages, visit->watch, 1ULL << line) ||
+	    coherence_access(pages->memory->coherence, &request, &outcome))
 		return -1;
 	miss = evened_miss(pages, visit, access, &outcome);
-	residence->lines |= bit;
-	residence->cached[COHERENCE_LAST_LEVEL] |= bit;
-	residence->cached[COHERENCE_REMOTE_CACHE] |= bit;
-	residence->used_at_ns[line] = visit->now_ns;
-	visit->watch->vigil.uses += repeats;
+	reuse_ns = use_line(pages, visit, line);
 	if (unsure && page->all_fits)
 		return 0;
-	note_reuse(pages, visit->batch, access, known ? age_ns : FOREVER);
-	if (known && age_ns > node->doubt_from_ns && age_ns < node->doubt_to_ns)
-		portion_add(&pages->confidence.borderline, miss.weight,
-			    access->home != residence->node);
+	note_reuse(pages, visit->batch, access, reuse_ns);
+	visit->part.uses += miss.weight;
+	if (wear > 1 / FOOTPRINT_DOUBT && wear < FOOTPRINT_DOUBT) {
+		pages->confidence.borderline.all += miss.weight;
+		pages->confidence.borderline.remote += access->home != miss.node ? miss.weight : 0;
+	}
+	/* The node had the line, if at all, before a write that is younger than a lifetime. */
+	if (!page->sure && !known && !unsure)
+		miss.cause = MISS_COHERENCE;
 	if (outcome.hit || !count_miss(pages, visit, access, &miss))
 		return 0;
-	if (write &&
-	    (miss.cause == MISS_COHERENCE || node->lifetimes_ns[COHERENCE_LAST_LEVEL] != FOREVER))
-		count_writeback(pages, &miss, miss.transaction.home);
-	if (repeats && miss.cause == MISS_CAPACITY)
-		note_vigil(pages, visit, access, &miss);
+	if (write && (miss.cause == MISS_COHERENCE || wear > 1 ||
+		      pages->nodes[miss.node].lifetimes_ns[COHERENCE_LAST_LEVEL] != FOREVER))
+		count_writeback(pages, &miss);
+	if (repeats && miss.cause == MISS_CAPACITY) {
+		residence->reuses.misses++;
+		residence->reuses.example = miss;
+		residence->reuses.written = write;
+	}
 	if (unsure)
-		portion_add(&pages->confidence.unsure, miss.weight,
-			    transaction_is_remote(miss.transaction, miss.node));
+		portion_add(&pages->confidence.unsure, &miss, 1);
 	return 0;
 }
 
 /* The lines of a page that was in use throughout its rest are as old as they were before it. */
-static void follow_vigil(struct pages *pages, struct visit *visit)
+static void catch_up(struct pages *pages, const struct visit *visit)
 {
-	const struct batch *batch = visit->batch;
 	struct residence *residence = visit->residence;
-	struct vigil *vigil = &visit->watch->vigil;
 
-	if (batch->page.rested_ns && !batch->outside)
-		count_hidden(pages, visit->watch, batch->page.rested_ns);
-	if (batch->page.rested_ns)
-		for_each_bit(line, residence->lines)
-			residence->used_at_ns[line] +=
-				visit->now_ns - min(residence->visited_at_ns, visit->now_ns);
-	if (vigil->over || vigil->thread != pages->memory->thread || !vigil->since_cpu_ns)
-		*vigil = (struct vigil){ .thread = pages->memory->thread,
-					 .since_cpu_ns = max(batch->start_cpu_ns, 1) };
-	vigil->awake_ns = batch->start_cpu_ns - min(vigil->since_cpu_ns, batch->start_cpu_ns);
-	if (batch->page.weight > 0 && !(residence->weight > 0))
-		for (int remote = 0; remote < 2; remote++)
-			reuse_meets_page(&pages->nodes[batch->node].reuse[remote]);
-	residence->visited_at_ns = visit->now_ns;
-	residence->weight = batch->page.weight;
+	if (!visit->batch->outside)
+		count_hidden(pages, visit->watch, visit->batch->page.rested_ns);
+	for_each_bit(line, residence->lines)
+		residence->used_at_ns[line] +=
+			visit->now_ns - min(residence->visited_at_ns, visit->now_ns);
 }
 
 static int play_watched(struct pages *pages, struct visit *visit)
@@ -297,10 +326,13 @@ static int play_watched(struct pages *pages, struct visit *visit)
 	if (batch->page.interleaved && !batch->page.first_touch &&
 	    !pages->memory->threads->target->nodes[batch->node].remote_cache_bytes)
 		visit->counted_home = (uint16_t)evening_home(&pages->evening, visit->watch->home);
-	follow_vigil(pages, visit);
-	for (struct residence *any = visit->watch->residences; any; any = any->next)
-		if (expire(pages, visit->watch, any))
-			return -1;
+	if (batch->page.rested_ns)
+		catch_up(pages, visit);
+	if (batch->page.weight > 0 && !(visit->residence->weight > 0))
+		for (int remote = 0; remote < 2; remote++)
+			reuse_meets_page(&pages->nodes[batch->node].reuse[remote]);
+	visit->residence->visited_at_ns = visit->now_ns;
+	visit->residence->weight = batch->page.weight;
 	for (uint32_t i = 0; i < batch->count; i++)
 		if (play_line(pages, visit, &batch->accesses[i]))
 			return -1;
@@ -338,36 +370,30 @@ static int play_visit(struct pages *pages, const struct batch *batch)
 		play_unwatched(pages, &visit);
 	else if (play_watched(pages, &visit))
 		return -1;
-	if (visit.misses.all > 0 && page->first_touch) {
-		tally_sample(&pages->memory->tally, thread, page->address >> SN_PAGE_SHIFT,
-			     visit.misses.all);
-		pages->confidence.pages++;
-		spread_add(&pages->confidence.first_touches, page->address,
-			   visit.misses.remote * sqrt(1 - 1 / page->weight));
-	} else if (visit.misses.all > 0 && visit.watch) {
-		count_page(pages, visit.watch, thread, page->weight, visit.misses);
-		if (page->interleaved)
-			evening_note(&pages->evening, batch->node, visit.watch->home,
-				     visit.misses.all, &visit.watch->misses);
-	}
+	count_part(pages, thread, page->address, page->first_touch, &visit.part);
+	if (visit.watch && page->interleaved && !page->first_touch)
+		evening_note(&pages->evening, batch->node, visit.watch->home, visit.part.misses,
+			     &visit.watch->misses);
 	return 0;
 }
 
-static void play_rest(struct pages *pages, const struct batch *batch)
+static int play_rest(struct pages *pages, const struct batch *batch)
 {
 	struct watch *watch = batch->page.watch;
+	bool begins = batch->page.type == SN_REST;
 
-	watch->vigil.over = true;
 	if (!batch->outside)
 		count_hidden(pages, watch, batch->page.rested_ns);
+	if (begins && expire(pages, watch, UINT64_MAX))
+		return -1;
 	for (struct residence *residence = watch->residences; residence;
-	     residence = residence->next)
-		set_resting(pages, residence, watch->home,
-			    batch->page.type == SN_REST
-				    ? residence->weight *
-					      __builtin_popcountll(
-						      residence->cached[COHERENCE_REMOTE_CACHE])
-				    : 0);
+	     residence = residence->next) {
+		int lines = __builtin_popcountll(residence->cached[COHERENCE_REMOTE_CACHE]);
+
+		residence->lines_since_rest = 0;
+		set_resting(pages, residence, watch->home, begins ? residence->weight * lines : 0);
+	}
+	return 0;
 }
 
 int pages_play(struct pages *pages, const struct batch *batch)
@@ -378,7 +404,7 @@ int pages_play(struct pages *pages, const struct batch *batch)
 	if (batch->count)
 		status = play_visit(pages, batch);
 	else if (batch->page.watch && batch->page.type != SN_VISIT)
-		play_rest(pages, batch);
+		status = play_rest(pages, batch);
 	if (batch->page.watch)
 		watch_release(pages, batch->page.watch);
 	return status;

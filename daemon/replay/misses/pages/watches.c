@@ -22,8 +22,7 @@ struct pages *pages_new(struct memory *memory)
 		return NULL;
 	}
 	for (uint32_t i = 0; i < target->node_count; i++)
-		pages->nodes[i].lifetimes_ns[0] = pages->nodes[i].lifetimes_ns[1] =
-			pages->nodes[i].doubt_from_ns = FOREVER;
+		pages->nodes[i].lifetimes_ns[0] = pages->nodes[i].lifetimes_ns[1] = FOREVER;
 	return pages;
 }
 
@@ -37,6 +36,7 @@ void pages_free(struct pages *pages)
 		free(*epochs);
 	array_free(&pages->epochs);
 	evening_clear(&pages->evening);
+	confidence_clear(&pages->confidence);
 	free(pages->nodes);
 	free(pages);
 }
@@ -94,29 +94,62 @@ static uint32_t epoch_before(const struct pages *pages, uint32_t thread, uint64_
 	return 0;
 }
 
-/* The lifetime is the one that target order has come to, which is at most a few turns behind. */
-static void weigh(const struct pages *pages, const struct frame *frame, uint32_t thread,
-		  struct page_event *visit)
+/* The threads whose time adds up to the node's busy time. */
+uint32_t running_threads(const struct pages *pages, uint32_t node)
 {
-	uint32_t index = pages->memory->draft->node;
-	const struct target_node *machine = &pages->memory->threads->target->nodes[index];
-	const struct sampled_node *node = &pages->nodes[index];
-	uint64_t lifetime_ns = node->lifetimes_ns[frame->home == index ? COHERENCE_LAST_LEVEL
-								       : COHERENCE_REMOTE_CACHE];
+	return max(
+		min(pages->nodes[node].threads, pages->memory->threads->target->nodes[node].cores),
+		1);
+}
+
+static double weight_since(const struct pages *pages, const struct watch *watch, uint32_t epoch)
+{
+	double chance = chance_since(&pages->chances, epoch, watch->level);
+
+	return watch->since_epoch <= epoch && chance > 0 ? 1 / chance : 0;
+}
+
+/*
+ * Returns the epoch since which the page must have been watched for this visit to count. The
+ * lifetime is the one that target order has come to, which is at most a few turns behind.
+ */
+static uint32_t weigh_visit(const struct pages *pages, const struct frame *frame, uint32_t thread,
+			    struct page_event *visit)
+{
+	uint32_t node = pages->memory->draft->node;
+	uint64_t lifetime_ns =
+		pages->nodes[node].lifetimes_ns[frame->home == node ? COHERENCE_LAST_LEVEL
+								    : COHERENCE_REMOTE_CACHE];
 	uint32_t needed =
-		max(epoch_before(pages, thread,
-				 lifetime_ns / max(min(node->threads, machine->cores), 1)),
+		max(epoch_before(pages, thread, lifetime_ns / running_threads(pages, node)),
 		    frame->born_epoch);
 	uint32_t epoch = max(needed, chances_reach(&pages->chances, frame->watch->level));
-	double chance = chance_since(&pages->chances, epoch, frame->watch->level);
 
-	visit->weight = frame->watch->since_epoch <= epoch && chance > 0 ? 1 / chance : 0;
+	visit->weight = weight_since(pages, frame->watch, epoch);
 	visit->sure = frame->watch->since_epoch <= needed;
-	/* Nothing is ever evicted then, so the node that first touched a page has kept its lines.
-	 */
-	visit->all_fits =
-		pages->memory->frames.live_pages * SN_PAGE_BYTES <= (double)machine->cache_bytes &&
-		frame->first_node == index;
+	/* Nothing is ever evicted then, so the first toucher's node has kept its lines. */
+	visit->all_fits = frame->first_node == node &&
+			  pages->memory->frames.live_pages * SN_PAGE_BYTES <=
+				  (double)pages->memory->threads->target->nodes[node].cache_bytes;
+	return epoch;
+}
+
+/* A write settles where its line is, so the line's accesses need no watch from before that. */
+static void weigh_lines(const struct pages *pages, struct watch *watch, uint32_t warm_epoch)
+{
+	struct batch *batch = pages->memory->draft;
+
+	for (struct access *access = batch->accesses; access < batch->accesses + batch->count;
+	     access++) {
+		uint32_t *written = &watch->written_epochs[access->line % SN_PAGE_LINES];
+
+		access->weight =
+			(float)(*written > warm_epoch ? weight_since(pages, watch, *written)
+						      : batch->page.weight);
+		access->flags |= *written ? ACCESS_SETTLED : 0;
+		if (access->flags & ACCESS_WRITE)
+			*written = pages->chances.epoch;
+	}
 }
 
 /* Half of a rest counts when it ends. A page that is visited soon was in use for the other half
@@ -129,7 +162,8 @@ static uint64_t rest_made_good(const struct pages *pages, struct watch *watch, u
 
 	rest_ns = in_use ? now_ns - watch->woke_at_ns + rest_ns / 2 + 1 : 0;
 	watch->woke_at_ns = 0;
-	watch->thread = thread;
+	if (!watch->rests)
+		watch->thread = thread;
 	return rest_ns;
 }
 
@@ -146,6 +180,7 @@ static void read_lines(struct pages *pages, const struct sn_event *event, struct
 		uint64_t address = page + line * SN_LINE_BYTES;
 
 		*access = (struct access){
+			.weight = (float)page_weight,
 			.cell = attribution_cell(memory->attribution, event->thread, address,
 						 sn_arg(event, SN_VISIT_CODE)),
 			.flags = (written >> line & 1 ? ACCESS_WRITE : 0) |
@@ -163,6 +198,12 @@ static void read_lines(struct pages *pages, const struct sn_event *event, struct
 		access_locate(memory, access, frame, event->thread, address, page_weight);
 		if (!seen_from_birth && !(event->flags & SN_FIRST_TOUCH))
 			access->flags &= ~ACCESS_FIRST_USE;
+		/* A line that is read and then written is fetched shared, and then upgraded. */
+		if ((written & sn_arg(event, SN_VISIT_READ)) >> line & 1 && frame->watch &&
+		    !(access->flags & ACCESS_FIRST_USE)) {
+			memory->draft->accesses[memory->draft->count++] = *access;
+			access->flags &= ~ACCESS_WRITE;
+		}
 	}
 }
 
@@ -187,8 +228,10 @@ static void read_visit(struct pages *pages, const struct sn_event *event, struct
 		return;
 	frame->watch->level = (uint8_t)level;
 	visit->rested_ns = rest_made_good(pages, frame->watch, event->thread);
-	if (!visit->first_touch)
-		weigh(pages, frame, event->thread, visit);
+	weigh_lines(pages, frame->watch,
+		    visit->first_touch ? UINT32_MAX
+				       : weigh_visit(pages, frame, event->thread, visit));
+	visit->twice = event->flags & SN_AFTER_OPENING;
 }
 
 /*
@@ -256,6 +299,14 @@ static int observe_page(struct pages *pages, const struct sn_event *event)
 	return 0;
 }
 
+static void count_synchronisation(struct pages *pages, const struct sn_event *event)
+{
+	if (event->type == SN_BARRIER || event->type == SN_TAKE || event->type == SN_WAIT)
+		pages->waits++;
+	else if (event->type == SN_LOCK || event->type == SN_HELD)
+		pages->confidence.locks += event->type == SN_HELD ? (double)sn_arg(event, 2) : 1;
+}
+
 int pages_observe(struct pages *pages, const struct sn_event *event)
 {
 	if (event->type == SN_WINDOW)
@@ -264,8 +315,8 @@ int pages_observe(struct pages *pages, const struct sn_event *event)
 		return 0;
 	if (note_epoch(pages, event))
 		return -1;
-	if (event->type == SN_BARRIER || event->type == SN_TAKE || event->type == SN_WAIT)
-		pages->waits += !pages->memory->threads->outside;
+	if (!pages->memory->threads->outside)
+		count_synchronisation(pages, event);
 	return event->type >= SN_WATCH && event->type <= SN_VISIT ? observe_page(pages, event) : 0;
 }
 
@@ -274,13 +325,10 @@ int pages_finish(struct pages *pages)
 	struct memory *memory = pages->memory;
 	struct confidence *confidence = &pages->confidence;
 
-	for (struct watch *watch = pages->watches; watch; watch = watch->next) {
+	for (struct watch *watch = pages->watches; watch; watch = watch->next)
 		if (watch->rests && !memory->threads->outside)
 			count_hidden(pages, watch,
 				     cpu_ns_of(pages, watch->thread) - watch->rested_at_ns);
-		spread_add(&confidence->later_visits, watch->address, watch->remote);
-		watch->remote = 0;
-	}
 	array_for_each(thread, &memory->threads->all)
 		confidence->several_nodes |= thread->node != memory->threads->all.items[0].node;
 	array_for_each(line, &memory->hot.lines)

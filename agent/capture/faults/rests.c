@@ -1,55 +1,69 @@
-#include "agent/capture/faults/news.h"
+#include "agent/capture/faults/rests.h"
 
 #include "agent/capture/faults/window.h"
 #include "agent/events.h"
 
-/* In these units a line that was seen before counts 16, and the same lines once more count 1. */
+/*
+ * Staleness: a line that was seen before counts 16, and the same lines once more count 1. All
+ * limits here are chosen, not derived. A first rest takes about a dozen drains of the log, so that
+ * the replay has several reuses of each line to judge it by; later ones take a quarter of that.
+ */
 #define OLD_LINE 16
 #define STALE (48 * OLD_LINE)
 #define STALE_AFTER_REST (12 * OLD_LINE)
 #define MOST_LINES_AT_ONCE 4
+/* From about ten faults' cost, to a time in which a program seldom changes its phase twice. */
 #define SHORTEST_REST_NS 200000
 #define LONGEST_REST_NS 200000000
-/* Threads that take turns faster than this fight over a line, which this sample cannot follow. */
+/* Writers that alternate faster than the host's turns fight over a line, which glimpses count. */
 #define SHORTEST_TURN_NS 1000000
 /* Each release costs a visit to each page. A thread that keeps making them faster must pause. */
 #define RELEASE_NS 150000
 #define RELEASES_AHEAD_NS (8 * RELEASE_NS)
 #define RELEASE_PAUSE_NS 8000000
 
-/* What one thread writes, each of its readers misses, however well the others know it by then. */
-static void note_reader(const struct thread *thread, struct page *page, bool write)
+/* A line's outcome is unknown to the replay until it has seen a write, or this thread's use. */
+static void note_warm_up(const struct thread *thread, struct page *page, uint64_t lines, bool write)
 {
-	uint64_t bit = 1ULL << thread->id % 64;
+	uint64_t unknown = page->users & thread_bit(thread) ? lines & ~page->used_lines : lines;
 
-	if (write) {
-		page->readers = bit;
-		page->spreads_until_epoch = 0;
-	} else if (page->readers && !(page->readers & bit)) {
-		page->readers |= bit;
+	if (page->entered_epoch && unknown & ~page->written_lines)
+		window_note_warm_up(page->entered_epoch);
+	page->users |= thread_bit(thread);
+	page->used_lines |= lines;
+	page->written_lines |= write ? lines : 0;
+}
+
+/* As in a directory: a write takes the lines from the others, and each new reader misses them. */
+static void note_sharer(const struct thread *thread, struct page *page, bool write, uint64_t now_ns)
+{
+	uint64_t own = thread_bit(thread);
+
+	if (write && page->sharers != own && now_ns - page->taken_at_ns > SHORTEST_TURN_NS) {
 		page->seen = page->seen_before = 0;
-		page->spreads_until_epoch = window_after_a_round();
+		page->taken_at_ns = now_ns;
+	}
+	if (write) {
+		page->sharers = own;
+		page->readers_until_epoch = 0;
+		page->written = true;
+	} else if (page->sharers && !(page->sharers & own)) {
+		page->seen = page->seen_before = 0;
+		page->sharers |= own;
+		page->readers_until_epoch = window_after_a_round();
+		page->written = false;
 	}
 }
 
-static void forget_old_lines(const struct thread *thread, struct page *page, bool write,
-			     uint64_t now_ns)
+static void forget_old_lines(struct page *page)
 {
 	uint64_t generation = exchange->window.generation;
 
-	if (page->generation != generation) {
-		page->seen_before = generation == page->generation + 1 ? page->seen : 0;
-		page->seen = 0;
-		page->generation = generation;
-	}
-	if (page->last_thread != thread->id && (write || page->written) &&
-	    now_ns - page->shared_at_ns > SHORTEST_TURN_NS) {
-		page->shared_at_ns = now_ns;
-		page->seen = page->seen_before = 0;
-		page->written = false;
-	}
-	page->last_thread = thread->id;
-	page->written |= write;
+	if (page->generation == generation)
+		return;
+	page->seen_before = generation == page->generation + 1 ? page->seen : 0;
+	page->seen = 0;
+	page->generation = generation;
 }
 
 void page_note_lines(const struct thread *thread, struct page *page, uint64_t lines, bool write,
@@ -59,8 +73,9 @@ void page_note_lines(const struct thread *thread, struct page *page, uint64_t li
 
 	if (!first_visit)
 		window_count_active(&page->active_epoch);
-	forget_old_lines(thread, page, write, now_ns);
-	note_reader(thread, page, write);
+	note_warm_up(thread, page, lines, write);
+	forget_old_lines(page);
+	note_sharer(thread, page, write, now_ns);
 	fresh = lines & ~(page->seen | page->seen_before);
 	if (lines & ~page->seen)
 		window_count_lines((uint64_t)__builtin_popcountll(lines & ~page->seen), page->level,
@@ -68,8 +83,7 @@ void page_note_lines(const struct thread *thread, struct page *page, uint64_t li
 	page->seen |= lines;
 	if (fresh) {
 		page->staleness = page->rest_ns = 0;
-		page->news_at_ns = now_ns;
-
+		page->fresh_at_ns = now_ns;
 	} else if (lines == page->last_lines) {
 		page->staleness++;
 	} else {
@@ -82,25 +96,27 @@ void page_note_call(struct thread *thread, struct page *page)
 {
 	/* The calls will touch it sooner or later, and it costs two protections each until then. */
 	page->staleness += OLD_LINE;
+	page->written = true;
 	if (!page->touched && page->staleness >= STALE)
 		page_touch(thread, page);
 	page_rest_if_stale(thread, page);
 }
 
-bool page_spreads(const struct page *page)
+bool page_awaits_readers(const struct page *page)
 {
-	return exchange->window.epoch < page->spreads_until_epoch;
+	return exchange->window.epoch < page->readers_until_epoch;
 }
 
 bool page_is_stale(const struct page *page)
 {
-	return page->staleness >= (page->rest_ns ? STALE_AFTER_REST : STALE) && !page_spreads(page);
+	return page->staleness >= (page->rest_ns ? STALE_AFTER_REST : STALE) &&
+	       !page_awaits_readers(page);
 }
 
 void page_rest_if_stale(struct thread *thread, struct page *page)
 {
 	uint64_t now_ns = clock_host_ns();
-	uint64_t ns = max((now_ns - page->news_at_ns) / 2, page->rest_ns + page->rest_ns / 2ULL);
+	uint64_t ns = max((now_ns - page->fresh_at_ns) / 2, page->rest_ns + page->rest_ns / 2ULL);
 
 	if (!page_is_stale(page))
 		return;
@@ -131,9 +147,12 @@ void pages_release(struct thread *thread)
 	clock_lap_cost(thread);
 }
 
-void page_note_rest_over(struct page *page)
+void page_end_rest(struct thread *thread, struct page *page)
 {
+	page->rest_until_ns = 0;
+	page->written = false;
 	/* Its lines are taken to have stayed in the cache meanwhile. */
 	page->generation = exchange->window.generation;
-	page->news_at_ns = clock_host_ns();
+	page->fresh_at_ns = clock_host_ns();
+	EMIT(thread, SN_REST_ENDS, 0, page->address);
 }

@@ -1,4 +1,4 @@
-/* Sixteen threads of equal length on four nodes, of which a sample has met only some. */
+/* The segments of a thread's demand, from a sample of pages. */
 #include "daemon/replay/misses/tally.h"
 #include "tests/harness/harness.h"
 
@@ -46,49 +46,6 @@ static void finish(void)
 	tally_steady_remnants(&tally);
 	tally_finish(&tally);
 	ASSERT(!tally.failed);
-}
-
-static double demand_of(uint32_t thread, uint32_t home)
-{
-	double count = 0;
-
-	array_for_each(segment, &tally.demand.threads.items[thread].segments)
-		for (size_t i = 0; i < segment->load.flow_count; i++)
-			if (segment->load.flows[i].transaction.home == home)
-				count += segment->load.flows[i].count;
-	return count;
-}
-
-TEST(threads_that_the_sample_missed_use_the_one_home_that_the_others_use)
-{
-	start();
-	for (uint32_t thread = 1; thread <= THREADS / 2; thread++)
-		sample_page(thread, 0, MISS_CAPACITY, 1000);
-	finish();
-	for (uint32_t thread = 1; thread <= THREADS; thread++)
-		EXPECT_NEAR(WEIGHT / 2, demand_of(thread, 0), 1e-6);
-	EXPECT_NEAR(0.75 * WEIGHT * THREADS / 2, accesses.remote, 1e-6);
-}
-
-TEST(threads_that_the_sample_missed_stay_local_if_the_others_do)
-{
-	start();
-	for (uint32_t thread = 1; thread <= 2; thread++)
-		sample_page(thread, thread % NODES, MISS_CAPACITY, 1000);
-	finish();
-	for (uint32_t thread = 1; thread <= THREADS; thread++)
-		EXPECT_NEAR(2 * WEIGHT / THREADS, demand_of(thread, thread % NODES), 1e-6);
-	EXPECT_EQ(0, accesses.remote);
-}
-
-TEST(a_thread_that_plainly_misses_more_than_the_others_keeps_its_misses)
-{
-	start();
-	for (int page = 0; page < 30; page++)
-		sample_page(5, 0, MISS_CAPACITY, 1000);
-	finish();
-	EXPECT_NEAR(30 * WEIGHT, demand_of(5, 0), 1.5 * WEIGHT);
-	EXPECT_NEAR(30 * WEIGHT, accesses.remote + accesses.local, 1e-6);
 }
 
 TEST(filling_fresh_pages_does_not_dilute_the_misses_that_follow)
