@@ -18,7 +18,7 @@ void capture_resume(struct thread *thread, ucontext_t *context)
 void capture_tick(struct thread *thread, const ucontext_t *context)
 {
 	if (captures_faults())
-		glimpse_ask(thread);
+		glimpse_ask(thread, (uint64_t)context->uc_mcontext.gregs[REG_RSP]);
 	else
 		lines_tick(thread, (uint64_t)context->uc_mcontext.gregs[REG_RIP]);
 }

@@ -1,6 +1,7 @@
 /* The one handler of all signals: finds out what was interrupted, and why. */
 #include "agent/capture/capture.h"
 #include "agent/capture/faults/fault.h"
+#include "agent/capture/faults/pkey.h"
 #include "agent/events.h"
 #include "agent/hooks.h"
 #include "agent/module.h"
@@ -239,7 +240,7 @@ __attribute__((noreturn)) static void return_to_burst(struct thread *thread, uco
 	gate_return(thread, context);
 }
 
-static void on_fault(struct thread *thread, const siginfo_t *info, ucontext_t *context)
+static void on_fault(struct thread *thread, siginfo_t *info, ucontext_t *context)
 {
 	if (rip_of(context) == (uint64_t)gate_trap ||
 	    rip_of(context) == (uint64_t)gate_trap_to_next)
@@ -265,10 +266,12 @@ static void on_fault(struct thread *thread, const siginfo_t *info, ucontext_t *c
 	} else {
 		/* The way back falls into the burst's time. */
 		enter(thread, exchange->fault_ns / 2);
-		if (!watch_fault(thread, info, context))
+		if (!watch_fault(thread, info, context)) {
+			pkey_hide_in(info, context);
 			sigframe_force(thread, info, context);
-		else if (thread->gate.bursting)
+		} else if (thread->gate.bursting) {
 			return_to_burst(thread, context);
+		}
 	}
 	signal_resume(thread, context);
 }

@@ -89,7 +89,8 @@ static bool continues(const struct mapping *lower, const struct mapping *upper)
 	return lower->end == upper->start && lower->object == upper->object &&
 	       lower->index_shift == upper->index_shift && lower->protection == upper->protection &&
 	       lower->level == upper->level && lower->watchable == upper->watchable &&
-	       lower->shared == upper->shared && lower->from_file == upper->from_file;
+	       lower->stack == upper->stack && lower->shared == upper->shared &&
+	       lower->from_file == upper->from_file;
 }
 
 void mappings_join(uint64_t start, uint64_t end)

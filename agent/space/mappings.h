@@ -17,6 +17,7 @@ struct mapping {
 	uint8_t protection;
 	uint8_t level; /* NO_LEVEL until the candidates are chosen */
 	bool watchable;
+	bool stack; /* by its flags */
 	bool shared;
 	bool from_file;
 };

@@ -21,13 +21,6 @@
 #define SAFE_PLACE_SOON_NS 2000000UL
 /* A turn that an alarm must end costs more. */
 #define ALARM_TURN_MIN_NS 700000UL
-/* Turns are as long as the shortest that so many scouts in a row have found. */
-#define SCOUTS 2
-/* Scouts may do this share of the work, after a first allowance. Sending one has a cost too. */
-#define SCOUTED_SHARE 128
-#define SCOUTED_AT_ONCE_NS (4 * TURN_MAX_NS)
-#define SCOUT_SENT_NS 100000UL
-#define WAITS_AT_START 4
 /* For each thread that is parked on each core. */
 #define PATIENCE_NS 10000000UL
 
@@ -41,9 +34,6 @@ static struct {
 	uint32_t parked;
 	uint64_t passes;
 	uint64_t clock_ns; /* no thread that can run is far behind this */
-	uint64_t scouts; /* that have reported */
-	uint64_t found_ns[SCOUTS];
-	uint64_t scouted_ns; /* beyond their share */
 } pacer;
 
 /* The parked threads, the one furthest behind first. */
@@ -242,8 +232,6 @@ void pace_resumes(struct thread *thread, uint64_t futex, bool counted)
 	/* A thread that has been overtaken has really waited. */
 	if (catch_up(thread, futex ? *woken_at(futex) : pacer.clock_ns)) {
 		own->resumed_cpu_ns = thread->clock.cpu_ns;
-		own->phase_scouts = pacer.scouts;
-		own->waits++;
 		own->alarm_cpu_ns = 0;
 		own->due_cpu_ns = min(own->due_cpu_ns, thread->clock.cpu_ns + TURN_MIN_NS);
 	}
@@ -269,55 +257,17 @@ void pace_has_woken(long count)
 	unlock_and_dispatch(NULL);
 }
 
-void pace_scouted(uint64_t ns)
+/* Returns the length of a turn that begins at no safe place. */
+static uint64_t plan_turn(const struct thread *thread)
 {
-	lock(&pacer.lock);
-	pacer.found_ns[pacer.scouts++ % SCOUTS] = ns;
-	pacer.scouted_ns += ns;
-	pacer.scouted_ns -= min(pacer.scouted_ns, TURN_MAX_NS - SCOUT_SENT_NS);
-	unlock(&pacer.lock);
-}
-
-/* What scouts have found before the thread last waited may have been another phase. */
-static uint64_t scouted_turn_ns(const struct pacing *own)
-{
-	uint64_t ns = pacer.scouts >= own->phase_scouts + SCOUTS ? TURN_MAX_NS : 0;
-
-	for (size_t i = 0; i < SCOUTS; i++)
-		ns = min(ns, pacer.found_ns[i]);
-	return ns;
-}
-
-/* A thread that keeps waiting would lose what scouts find before it is of use. */
-static bool may_run_for_long(const struct thread *thread)
-{
-	return thread->sync.pace.waits <= WAITS_AT_START ||
-	       thread->clock.cpu_ns - thread->sync.pace.resumed_cpu_ns >= TURN_MAX_NS;
-}
-
-/* Returns the length of a turn that begins at no safe place, and may send the thread as a scout. */
-static uint64_t plan_turn(struct thread *thread)
-{
-	struct pacing *own = &thread->sync.pace;
+	const struct pacing *own = &thread->sync.pace;
 	uint64_t ns = max(own->due_cpu_ns - thread->clock.cpu_ns, ALARM_TURN_MIN_NS);
 
-	if (!own->crowded || gate_gs_lost || thread->clock.paused)
+	if (!own->crowded || gate_gs_lost || thread->clock.paused || captures_faults())
 		return ns;
 	/* A thread that has long taken nothing from a queue may as well keep its warm caches. */
-	if (!captures_faults())
-		return max(ns,
-			   min(thread->clock.cpu_ns - max(own->atomic_cpu_ns, own->resumed_cpu_ns),
-			       TURN_MAX_NS));
-	lock(&pacer.lock);
-	ns = max(ns, scouted_turn_ns(own));
-	pacer.scouted_ns -= min(pacer.scouted_ns, ns / SCOUTED_SHARE);
-	if (ns < TURN_MAX_NS && may_run_for_long(thread) &&
-	    pacer.scouted_ns + TURN_MAX_NS <= SCOUTED_AT_ONCE_NS) {
-		pacer.scouted_ns += TURN_MAX_NS;
-		scout_begin(thread, TURN_MAX_NS);
-	}
-	unlock(&pacer.lock);
-	return ns;
+	return max(ns, min(thread->clock.cpu_ns - max(own->atomic_cpu_ns, own->resumed_cpu_ns),
+			   TURN_MAX_NS));
 }
 
 static uint64_t turn_end_cpu_ns(const struct pacing *own)
@@ -337,14 +287,11 @@ uint64_t pace_anywhere(struct thread *thread)
 	uint64_t now_ns = thread->clock.cpu_ns;
 	uint64_t due_ns = turn_end_cpu_ns(own);
 
-	if (thread->burst.scout.until_cpu_ns)
-		return 0;
 	if (now_ns + TURN_MIN_NS / 2 >= due_ns) {
 		take_turns(thread);
 		own->alarm_cpu_ns = due_ns = now_ns + plan_turn(thread);
 	}
-	if (!own->crowded || thread->clock.paused || thread->burst.scout.until_cpu_ns ||
-	    due_ns - now_ns >= TURN_MAX_NS)
+	if (!own->crowded || thread->clock.paused || due_ns - now_ns >= TURN_MAX_NS)
 		return 0;
 	return due_ns - now_ns;
 }
@@ -372,7 +319,6 @@ static void spawns(struct thread *parent, struct thread *child)
 {
 	child->sync.pace.offset_ns = time_of(parent);
 	child->sync.pace.due_cpu_ns = TURN_MIN_NS;
-	child->sync.pace.phase_scouts = pacer.scouts;
 }
 
 static void thread_starts(struct thread *thread)

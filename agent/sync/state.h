@@ -33,8 +33,6 @@ struct pacing {
 	uint64_t offset_ns; /* from its CPU time to the common clock */
 	uint64_t due_cpu_ns, resumed_cpu_ns;
 	uint64_t alarm_cpu_ns; /* the end of its turn, if it passes no safe place */
-	uint64_t phase_scouts; /* how many had reported when it began or last waited */
-	uint64_t waits;
 	uint64_t atomic_cpu_ns; /* when line capture last saw an atomic instruction */
 	uint32_t epoch; /* the pacer's, while the thread is counted as active */
 	uint32_t parked; /* a futex */

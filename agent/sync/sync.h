@@ -74,8 +74,6 @@ void pace(struct thread *thread);
 uint64_t pace_anywhere(struct thread *thread);
 /* Whether that would end the turn of a thread that others may be waiting for. */
 bool pace_is_due(const struct thread *thread);
-/* A scout has worked for this long without taking work from others. */
-void pace_scouted(uint64_t ns);
 /* The thread has nothing to do until others have. */
 void pace_give_way(struct thread *thread);
 void pace_blocks(struct thread *thread);

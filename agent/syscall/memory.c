@@ -59,7 +59,8 @@ static struct mapping describe_mmap(struct thread *thread, const uint64_t *arg, 
 	struct stat file = { 0 };
 
 	mapping.shared = (flags & MAP_TYPE) != MAP_PRIVATE;
-	mapping.watchable = !(flags & (MAP_STACK | MAP_GROWSDOWN));
+	mapping.stack = flags & (MAP_STACK | MAP_GROWSDOWN);
+	mapping.watchable = !mapping.stack;
 	if (flags & MAP_ANONYMOUS) {
 		mapping.object = mapping.shared ? new_object() : 0;
 	} else {

@@ -1,4 +1,5 @@
 #include "agent/capture/faults/fault.h"
+#include "agent/capture/faults/pkey.h"
 #include "agent/capture/faults/visits.h"
 #include "agent/capture/faults/window.h"
 #include "agent/sync/sync.h"
@@ -69,17 +70,12 @@ static void credit_work(struct thread *thread, const uint64_t *log_end, uint64_t
 
 	if (burst->glimpse.drains_left)
 		glimpse_drain(thread, log_end, (ran_ps - min(ran_ps, logging_ps)) / max(steps, 1));
-	/* Too much for a scout would make it the slowest of equal threads; too little goes
-	 * unnoticed. */
-	if (burst->scout.until_cpu_ns)
-		logging_ps += steps * STEP_PS;
 	if (burst->undisturbed)
 		work_ps = max(ran_ps - min(ran_ps, logging_ps), steps * FASTEST_STEP_PS);
 	else
 		work_ps = steps * STEP_PS;
 	/* With a page held open, the host's caches and predictors are colder than in place. */
-	if (!burst->scout.until_cpu_ns)
-		work_ps = min(work_ps, 2 * steps * STEP_PS);
+	work_ps = min(work_ps, 2 * steps * STEP_PS);
 	if (ran_ps > work_ps + spent_ps + LONG_STRING_PS && has_long_string(burst, log_end))
 		work_ps = ran_ps - spent_ps;
 	work_ps = min(work_ps, ran_ps);
@@ -97,10 +93,6 @@ static void drain(struct thread *thread)
 
 	credit_work(thread, log_end, count_steps(burst, log_end));
 	visits_drain(thread, log_end, burst->fuel - (uint32_t)thread->gate.fuel);
-	if (burst->scout.until_cpu_ns) {
-		burst->charged &= burst->visit_count > 0;
-		scout_drain(thread, log_end);
-	}
 	refuel(thread, FULL_FUEL);
 }
 
@@ -121,23 +113,18 @@ bool burst_begin(struct thread *thread, ucontext_t *context)
 	return true;
 }
 
-static bool is_wanted(const struct burst *burst)
-{
-	return burst->glimpse.drains_left || burst->scout.until_cpu_ns;
-}
-
 void burst_resume(struct thread *thread, ucontext_t *context)
 {
 	struct burst *burst = &thread->burst;
 
-	burst->charged = false;
-	if (is_wanted(burst) && !thread->stay_native && daemon_listens() &&
-	    burst_begin(thread, context)) {
+	burst->charged = burst->has_key = false;
+	pkey_allow_in(context, false);
+	window_note_turn(thread);
+	if (burst->glimpse.drains_left && !thread->stay_native && daemon_listens() &&
+	    burst_begin(thread, context))
 		burst->unseen_ns = exchange->fault_ns / 2;
-	} else {
+	else
 		burst->glimpse.drains_left = 0;
-		scout_end(thread);
-	}
 }
 
 static void finish(struct thread *thread)
@@ -146,6 +133,9 @@ static void finish(struct thread *thread)
 	glimpse_end(thread);
 	thread->gate.bursting = false;
 	visits_end(thread);
+	if (thread->burst.has_key)
+		pkey_deny();
+	thread->burst.has_key = false;
 	charge(thread);
 	window_brake(thread);
 	watch_follow(thread);
@@ -166,7 +156,7 @@ static bool take_stock(struct thread *thread)
 		charge(thread);
 		signal_tick(thread, NULL);
 	}
-	return thread->burst.visit_count || is_wanted(&thread->burst);
+	return thread->burst.visit_count || thread->burst.glimpse.drains_left;
 }
 
 void burst_dispatch(struct thread *thread)
@@ -174,14 +164,14 @@ void burst_dispatch(struct thread *thread)
 	struct gate *gate = &thread->gate;
 	uint64_t jump = gate->next_rip;
 	const struct block *block = NULL;
-	bool scouts = thread->burst.scout.until_cpu_ns, goes_on, needs_pacer;
+	bool goes_on, needs_pacer;
 
 	note_run(thread);
 	gate->busy = false;
 	thread->burst.undisturbed &= !gate->fuel;
 	goes_on = gate->fuel || take_stock(thread);
 	/* The alarm that ends a turn does not stop a burst. */
-	needs_pacer = scouts ? !thread->burst.scout.until_cpu_ns : pace_is_due(thread);
+	needs_pacer = pace_is_due(thread);
 	goes_on &= !needs_pacer;
 	if (goes_on && jump != (uint64_t)agent_enter)
 		block = cache_get(thread, jump, gate->link);
@@ -192,8 +182,6 @@ void burst_dispatch(struct thread *thread)
 		jump = (uint64_t)block->entry;
 	} else {
 		finish(thread);
-		scout_end(thread);
-		needs_pacer |= scouts;
 	}
 	charge(thread);
 	gate->link = NULL;

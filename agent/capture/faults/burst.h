@@ -11,7 +11,6 @@
 #include <ucontext.h>
 
 #include "agent/capture/faults/glimpse.h"
-#include "agent/capture/faults/scout.h"
 #include "agent/translate/block.h"
 
 #define MAX_VISITS 24
@@ -39,23 +38,23 @@ struct visit {
 struct burst {
 	bool undisturbed; /* no fault and no new code have come since the last drain */
 	bool charged; /* to the window's budget, which first touches are not */
+	bool has_key; /* see pkey.h */
 	uint32_t fuel; /* what the thread was last given */
 	uint32_t visit_count;
 	uint64_t drained_cpu_ns; /* the thread's clock at this drain */
+	uint64_t unkeyed_page; /* the last that was looked up in vain */
 	uint64_t ran_ns; /* in the code cache since the last drain */
 	uint64_t faulted_ns; /* of that, in faults on closed pages */
 	uint64_t unseen_ns; /* the kernel's share of the next lap there */
 	struct visit visits[MAX_VISITS];
 	struct glimpse glimpse;
-	struct scout scout;
 	uint64_t log[LOG_WORDS];
 	struct glimpsed_line glimpsed[GLIMPSE_SLOTS];
-	uint64_t filter[SN_FILTER_LINES];
 };
 
 /* Points the context into the code cache. False if its instruction cannot be translated. */
 bool burst_begin(struct thread *thread, ucontext_t *context);
-/* On the way back to the program: starts the burst of a glimpse or a scout. */
+/* On the way back to the program: starts the burst of a glimpse. */
 void burst_resume(struct thread *thread, ucontext_t *context);
 
 /* The thread is between two blocks. */

@@ -2,6 +2,7 @@
 
 #include "agent/capture/capture.h"
 #include "agent/capture/faults/pages.h"
+#include "agent/capture/faults/pkey.h"
 #include "agent/capture/faults/visits.h"
 #include "agent/capture/faults/window.h"
 #include "agent/events.h"
@@ -31,7 +32,9 @@ static struct page *lock_faulted_page(struct thread *thread, const siginfo_t *in
 	struct page *page;
 
 	*retry = false;
-	if (info->si_signo != SIGSEGV || info->si_code != SEGV_ACCERR || is_agent_address(address))
+	if (info->si_signo != SIGSEGV ||
+	    (info->si_code != SEGV_ACCERR && info->si_code != SEGV_PKUERR) ||
+	    is_agent_address(address))
 		return NULL;
 	lock(&watch_lock);
 	page = pages_find(address);
@@ -50,7 +53,7 @@ static struct page *lock_faulted_page(struct thread *thread, const siginfo_t *in
 	return NULL;
 }
 
-static bool open_for_burst(struct thread *thread, const siginfo_t *info, const ucontext_t *context,
+static bool open_for_burst(struct thread *thread, const siginfo_t *info, ucontext_t *context,
 			   uint64_t code, bool *retry)
 {
 	struct page *page = lock_faulted_page(thread, info, context, retry);
@@ -60,8 +63,12 @@ static bool open_for_burst(struct thread *thread, const siginfo_t *info, const u
 	if (!page)
 		return false;
 	stack_is_watched = pages_find(rsp);
+	clock_note_fault(thread, page->touched);
 	visit_begin(thread, page, (uint64_t)info->si_addr, access_of(context) == PROT_WRITE, code);
 	unlock(&watch_lock);
+	thread->burst.undisturbed = false;
+	thread->burst.has_key = watch_pkey;
+	pkey_allow_in(context, true);
 	if (!stack_is_watched && !(rsp % sizeof(rsp)))
 		copy_from_program(&thread->burst.visits[thread->burst.visit_count - 1].stack_top,
 				  rsp, sizeof(rsp));
@@ -110,10 +117,7 @@ bool watch_fault_in_agent(struct thread *thread, const siginfo_t *info, const uc
 
 void watch_follow(struct thread *thread)
 {
-	if (!captures_faults())
-		return;
-	window_note_turn(thread);
-	if (!pages_need_review())
+	if (!captures_faults() || !pages_need_review())
 		return;
 	clock_lap(thread);
 	lock(&watch_lock);

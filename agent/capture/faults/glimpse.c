@@ -1,5 +1,6 @@
 #include "agent/events.h"
 #include "agent/space/space.h"
+#include "agent/start.h"
 
 #define DRAINS 3
 #define MOST_LINES (GLIMPSE_SLOTS * 3 / 4)
@@ -16,6 +17,12 @@
 #define TIME_SHIFT 24
 #define WRITE_REMEMBERED (1000000000 >> TIME_SHIFT)
 #define FULL_STANDING 8
+/* More lines than the variables that a parallel region shares, and more often than by accident. */
+#define STACK_ARRAY_LINES 16
+#define STACK_ARRAY_GLIMPSES 4
+/* More than the dynamic linker and the vDSO take, and less than the kernel's gap below the stack.
+ */
+#define LOADER_BYTES (1UL << 20)
 
 enum {
 	ANY,
@@ -23,7 +30,7 @@ enum {
 	ATOMIC
 };
 
-void glimpse_ask(struct thread *thread)
+void glimpse_ask(struct thread *thread, uint64_t rsp)
 {
 	struct glimpse *glimpse = &thread->burst.glimpse;
 	uint64_t allowed_ns =
@@ -32,7 +39,8 @@ void glimpse_ask(struct thread *thread)
 	if (glimpse->drains_left || exchange->live_threads < 2 || thread->clock.paused ||
 	    glimpse->cost_ns > FREE_NS + allowed_ns)
 		return;
-	*glimpse = (struct glimpse){ .drains_left = DRAINS, .cost_ns = glimpse->cost_ns };
+	*glimpse =
+		(struct glimpse){ .drains_left = DRAINS, .rsp = rsp, .cost_ns = glimpse->cost_ns };
 	memset(thread->burst.glimpsed, 0, sizeof(thread->burst.glimpsed));
 }
 
@@ -105,6 +113,44 @@ static bool is_shared(const struct thread *thread, uint64_t name, bool written, 
 		slot->written_at = now;
 	}
 	return slot->standing;
+}
+
+/* Names the stack that holds the address, or returns 0. Under watch_lock. */
+static uint64_t stack_of(uint64_t address)
+{
+	const struct mapping *mapping = mappings_from(address);
+
+	if (mapping && mapping->start <= address)
+		return mapping->stack ? mapping->start : 0;
+	/* The first stack grows down from above all mappings. What the kernel maps is near those.
+	 */
+	mapping = mappings_from(address - LOADER_BYTES);
+	return !mapping && address < (uint64_t)process.auxv ? (uint64_t)process.auxv : 0;
+}
+
+/* Stacks are never watched, so the user must be told of arrays there that threads share. */
+static void look_for_stack_arrays(struct thread *thread)
+{
+	static uint32_t sightings;
+	uint32_t lines = 0;
+	uint64_t own;
+
+	if (sightings >= STACK_ARRAY_GLIMPSES ||
+	    thread->burst.glimpse.line_count < STACK_ARRAY_LINES)
+		return;
+	lock(&watch_lock);
+	own = stack_of(thread->burst.glimpse.rsp);
+	for (size_t i = 0; i < GLIMPSE_SLOTS; i++) {
+		uint64_t address = thread->burst.glimpsed[i].address;
+		uint64_t stack = address ? stack_of(address) : 0;
+
+		lines += stack && stack != own;
+	}
+	sightings += lines >= STACK_ARRAY_LINES;
+	unlock(&watch_lock);
+	if (sightings >= STACK_ARRAY_GLIMPSES)
+		NOTICE(thread,
+		       "its threads use arrays on another thread's stack, whose accesses are missing; use --capture lines");
 }
 
 static void report(struct thread *thread)
@@ -187,7 +233,9 @@ void glimpse_drain(struct thread *thread, const uint64_t *log_end, uint64_t step
 
 void glimpse_end(struct thread *thread)
 {
-	if (thread->burst.glimpse.drains_left)
+	if (thread->burst.glimpse.drains_left) {
 		report(thread);
+		look_for_stack_arrays(thread);
+	}
 	thread->burst.glimpse.drains_left = 0;
 }

@@ -20,12 +20,13 @@ struct glimpsed_line {
 struct glimpse {
 	uint32_t drains_left; /* 0 unless one is under way */
 	uint32_t line_count, atomics;
+	uint64_t rsp; /* when it began */
 	uint64_t ps; /* what it would have lasted in place */
 	uint64_t cost_ns; /* of all the thread's glimpses */
 };
 
 /* At a tick: the next burst is a glimpse, if there are other threads and the budget allows. */
-void glimpse_ask(struct thread *thread);
+void glimpse_ask(struct thread *thread, uint64_t rsp);
 
 /* `step_ps` is how long a logged instruction took, less the logging. */
 void glimpse_drain(struct thread *thread, const uint64_t *log_end, uint64_t step_ps);

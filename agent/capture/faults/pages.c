@@ -1,5 +1,6 @@
 #include "agent/capture/faults/pages.h"
 
+#include "agent/capture/faults/pkey.h"
 #include "agent/capture/faults/rests.h"
 #include "agent/capture/faults/window.h"
 #include "agent/events.h"
@@ -18,6 +19,8 @@
 #define SIZE_CLASSES 16
 #define HALF_LIFE_NS 1000000000
 #define OPENINGS_BEFORE_NOTICE 20
+
+uint16_t keyed_pages[KEYED_SLOTS];
 
 static struct page pages[MAX_PAGES];
 static uint16_t buckets[BUCKETS], free_list;
@@ -44,6 +47,7 @@ struct page *pages_find(uint64_t address)
 static void link_page(struct page *page, uint64_t address)
 {
 	page->address = address;
+	*keyed_slot(address) += page_is_keyed(page);
 	page->next = *bucket_of(address);
 	*bucket_of(address) = (uint16_t)(page - pages + 1);
 }
@@ -55,6 +59,7 @@ static void unlink_page(const struct page *page)
 	while (&pages[*link - 1] != page)
 		link = &pages[*link - 1].next;
 	*link = page->next;
+	*keyed_slot(page->address) -= page_is_keyed(page);
 }
 
 /* Goes by addresses through a short range and by entries through a long one. */
@@ -93,8 +98,8 @@ static bool is_needed_open(const struct page *page)
 }
 
 /*
- * For a burst the page is opened for writing alone, which lets the processor read as well. That
- * spares the kernel merging it with its neighbours, only to split them again.
+ * Without a key, a burst opens the page for writing alone, which lets the processor read as well.
+ * That spares the kernel merging it with its neighbours, only to split them again.
  */
 static uint8_t wanted_protection(const struct page *page)
 {
@@ -102,6 +107,9 @@ static uint8_t wanted_protection(const struct page *page)
 
 	if (is_needed_open(page) || (page->touched && !page->watched))
 		return page->protection;
+	if (watch_pkey && page->touched && page->protection &&
+	    (page->bursts || !page->rest_until_ns))
+		return page->protection | PAGE_KEYED;
 	if (page->bursts)
 		return plain_data && page->watched && page->applied != page->protection
 			       ? PROT_WRITE
@@ -119,11 +127,15 @@ static bool protect(struct page *page)
 	if (wanted == page->applied)
 		return true;
 	start_ns = clock_host_ns();
-	if (sys(SYS_mprotect, page->address, SN_PAGE_BYTES, wanted))
+	if (sys((wanted | page->applied) & PAGE_KEYED ? SYS_pkey_mprotect : SYS_mprotect,
+		page->address, SN_PAGE_BYTES, wanted & ~PAGE_KEYED,
+		wanted & PAGE_KEYED ? watch_pkey : 0))
 		return false;
-	if (!(wanted & PROT_WRITE) && wanted != page->protection && page->touched)
+	if (wanted != page->protection && wanted != PROT_WRITE && page->touched)
 		clock_note_closing(clock_host_ns() - start_ns);
+	*keyed_slot(page->address) -= page_is_keyed(page);
 	page->applied = wanted;
+	*keyed_slot(page->address) += page_is_keyed(page);
 	generation += wanted != PROT_NONE;
 	return true;
 }
@@ -252,7 +264,8 @@ void pages_unmapped(uint64_t start, uint64_t end)
 void pages_protected(uint64_t start, uint64_t end, int protection)
 {
 	for_pages(page, start, end) {
-		page->protection = page->applied = (uint8_t)protection;
+		page->protection = (uint8_t)protection;
+		page->applied = (uint8_t)protection | (page->applied & PAGE_KEYED);
 		page->excluded |= !!(protection & PROT_EXEC);
 		page_settle(page);
 	}

@@ -9,6 +9,10 @@
 #include "agent/space/mappings.h"
 #include "agent/thread.h"
 
+/* Beside the bits of a protection: the page carries the key of pkey.h. */
+#define PAGE_KEYED 0x80
+#define KEYED_SLOTS 32768
+
 struct page {
 	uint64_t address; /* 0: a free entry */
 	uint32_t key;
@@ -45,6 +49,19 @@ struct page {
 static inline uint64_t thread_bit(const struct thread *thread)
 {
 	return 1ULL << thread->id % 64;
+}
+
+static inline bool page_is_keyed(const struct page *page)
+{
+	return page->applied & PAGE_KEYED;
+}
+
+extern uint16_t keyed_pages[KEYED_SLOTS];
+
+/* How many keyed pages have an address like this one. Reading it needs no lock. */
+static inline uint16_t *keyed_slot(uint64_t address)
+{
+	return &keyed_pages[(address >> SN_PAGE_SHIFT) % KEYED_SLOTS];
 }
 
 struct page *pages_find(uint64_t address);

@@ -11,6 +11,7 @@
 #define OLD_LINE 16
 #define STALE (48 * OLD_LINE)
 #define STALE_AFTER_REST (12 * OLD_LINE)
+#define STALE_WHILE_READERS_COME (4 * STALE)
 #define MOST_LINES_AT_ONCE 4
 /* From about ten faults' cost, to a time in which a program seldom changes its phase twice. */
 #define SHORTEST_REST_NS 200000
@@ -109,8 +110,9 @@ bool page_awaits_readers(const struct page *page)
 
 bool page_is_stale(const struct page *page)
 {
-	return page->staleness >= (page->rest_ns ? STALE_AFTER_REST : STALE) &&
-	       !page_awaits_readers(page);
+	if (page->rest_ns)
+		return page->staleness >= STALE_AFTER_REST;
+	return page->staleness >= (page_awaits_readers(page) ? STALE_WHILE_READERS_COME : STALE);
 }
 
 void page_rest_if_stale(struct thread *thread, struct page *page)

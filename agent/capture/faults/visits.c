@@ -61,67 +61,15 @@ void visit_begin(struct thread *thread, struct page *page, uint64_t address, boo
 					   : PATIENCE_AT_FIRST,
 		.reported_cpu_ns = thread->clock.cpu_ns,
 		.first = first,
-		.after_opening = !page->bursts && page->closed_by != thread->id &&
+		.after_opening = !page_is_keyed(page) && !page->bursts &&
+				 page->closed_by != thread->id &&
 				 closed_ns < page->closed_at_ns - page->opened_at_ns,
 		.fresh = true,
 	};
 	mark_lines(&burst->visits[burst->visit_count - 1], line, write, thread->clock.cpu_ns);
-	burst->undisturbed = false;
-	clock_note_fault(thread, !first);
 	if (!page->bursts++)
 		page->opened_at_ns = now_ns;
 	page_settle(page);
-}
-
-static void note_access(struct burst *burst, const uint64_t *entry, const struct site *site,
-			uint64_t start, uint64_t end, const uint64_t *log_end)
-{
-	for (struct visit *visit = burst->visits; visit < burst->visits + burst->visit_count;
-	     visit++) {
-		if (end <= visit->address || start >= visit->address + SN_PAGE_BYTES ||
-		    end <= start)
-			continue;
-		mark_lines(visit, lines_covered(visit->address, start, end), site->write,
-			   burst->drained_cpu_ns);
-		visit->uses++;
-		if (!visit->parallelism)
-			visit->parallelism = site->lanes ?: overlap_measure(entry, site, log_end);
-	}
-}
-
-static uint64_t page_bit(uint64_t address)
-{
-	return 1ULL << (address >> SN_PAGE_SHIFT) % 64;
-}
-
-static void read_log(struct burst *burst, const uint64_t *log_end)
-{
-	uint64_t open = 0;
-
-	for (uint32_t i = 0; i < burst->visit_count; i++)
-		open |= page_bit(burst->visits[i].address);
-	for (const uint64_t *entry = burst->log, *next; entry < log_end; entry = next) {
-		const struct block *block = log_block(entry);
-
-		next = log_next(entry);
-		for (const struct site *site = block->sites;
-		     site < block->sites + block->site_count; site++) {
-			uint64_t start = site_address(site, next);
-
-			/* Nearly all accesses are far from every open page. */
-			if (!(open & (page_bit(start) | page_bit(start + site->bytes - 1))) &&
-			    !site->repeats && !site->lanes && site->bytes <= SN_PAGE_BYTES)
-				continue;
-			if (!site->lanes)
-				note_access(burst, entry, site, start,
-					    start + site_bytes(site, next), log_end);
-			for (unsigned int lane = 0; lane < site->lanes; lane++) {
-				start = lane_address(site, next, lane);
-				note_access(burst, entry, site, start, start + site->bytes,
-					    log_end);
-			}
-		}
-	}
 }
 
 static void report(struct thread *thread, struct visit *visit)
@@ -156,6 +104,97 @@ static void close_visit(struct thread *thread, struct visit *visit)
 	*visit = thread->burst.visits[--thread->burst.visit_count];
 }
 
+/* With the key, a burst comes upon watched pages without a fault. */
+static struct visit *visit_without_fault(struct thread *thread, const uint64_t *entry,
+					 const struct site *site, uint64_t address)
+{
+	struct burst *burst = &thread->burst;
+	struct visit *visit = NULL;
+	struct page *page;
+
+	if (!burst->has_key || !*keyed_slot(address) || page_down(address) == burst->unkeyed_page)
+		return NULL;
+	if (burst->visit_count == MAX_VISITS)
+		close_visit(thread, burst->visits);
+	lock(&watch_lock);
+	page = pages_find(address);
+	if (page && page_is_keyed(page)) {
+		visit_begin(thread, page, address, site->write, site->rip);
+		visit = &burst->visits[burst->visit_count - 1];
+		visit->stack_top = log_stack_top(entry);
+	} else {
+		burst->unkeyed_page = page_down(address);
+	}
+	unlock(&watch_lock);
+	return visit;
+}
+
+static void note_access(struct thread *thread, const uint64_t *entry, const struct site *site,
+			uint64_t start, uint64_t end, const uint64_t *log_end)
+{
+	struct burst *burst = &thread->burst;
+
+	for (; start < end; start = page_down(start) + SN_PAGE_BYTES) {
+		struct visit *visit = burst->visits;
+
+		while (visit < burst->visits + burst->visit_count &&
+		       visit->address != page_down(start))
+			visit++;
+		if (visit == burst->visits + burst->visit_count &&
+		    !(visit = visit_without_fault(thread, entry, site, start)))
+			continue;
+		mark_lines(visit, lines_covered(visit->address, start, end), site->write,
+			   burst->drained_cpu_ns);
+		visit->uses++;
+		if (!visit->parallelism)
+			visit->parallelism = site->lanes ?: overlap_measure(entry, site, log_end);
+	}
+}
+
+static uint64_t page_bit(uint64_t address)
+{
+	return 1ULL << (address >> SN_PAGE_SHIFT) % 64;
+}
+
+/* Nearly all accesses lie within one page that is neither open nor keyed. */
+static bool is_unwatched(const struct site *site, uint64_t address, uint64_t open)
+{
+	return !site->repeats && !site->lanes &&
+	       address % SN_PAGE_BYTES + site->bytes <= SN_PAGE_BYTES &&
+	       !(open & page_bit(address)) && !*keyed_slot(address);
+}
+
+static void read_log(struct thread *thread, const uint64_t *log_end)
+{
+	struct burst *burst = &thread->burst;
+	uint64_t open = 0;
+
+	burst->unkeyed_page = 0;
+	for (uint32_t i = 0; i < burst->visit_count; i++)
+		open |= page_is_keyed(burst->visits[i].page) ? 0
+							     : page_bit(burst->visits[i].address);
+	for (const uint64_t *entry = burst->log, *next; entry < log_end; entry = next) {
+		const struct block *block = log_block(entry);
+
+		next = log_next(entry);
+		for (const struct site *site = block->sites;
+		     site < block->sites + block->site_count; site++) {
+			uint64_t start = site_address(site, next);
+
+			if (is_unwatched(site, start, open))
+				continue;
+			if (!site->lanes)
+				note_access(thread, entry, site, start,
+					    start + site_bytes(site, next), log_end);
+			for (unsigned int lane = 0; lane < site->lanes; lane++) {
+				start = lane_address(site, next, lane);
+				note_access(thread, entry, site, start, start + site->bytes,
+					    log_end);
+			}
+		}
+	}
+}
+
 /* Returns whether the page is still worth holding open. */
 static bool review_visit(const struct thread *thread, struct visit *visit, uint32_t blocks)
 {
@@ -183,10 +222,10 @@ void visits_drain(struct thread *thread, const uint64_t *log_end, uint32_t block
 {
 	struct burst *burst = &thread->burst;
 
-	if (!burst->visit_count)
+	if (!burst->visit_count && !burst->has_key)
 		return;
 	burst->drained_cpu_ns = thread->clock.cpu_ns;
-	read_log(burst, log_end);
+	read_log(thread, log_end);
 	for (uint32_t i = burst->visit_count; i--;)
 		if (!review_visit(thread, &burst->visits[i], blocks))
 			close_visit(thread, &burst->visits[i]);

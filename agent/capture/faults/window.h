@@ -14,7 +14,7 @@ void window_count_active(uint64_t *epoch_counted);
 /* A page that came into the window at this epoch, plus one, has shown a line's first use. */
 void window_note_warm_up(uint64_t entered_epoch);
 
-/* Called whenever the thread passes through the agent. */
+/* Called after a tick, an alarm or a system call, none of which depends on what is watched. */
 void window_note_turn(struct thread *thread);
 
 /* The epoch by which every thread has surely had a turn. */
