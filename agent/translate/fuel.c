@@ -12,10 +12,11 @@ static uint32_t tank_of(const struct writer *writer)
 	return GATE(tanks[1]) + 8 * (uint32_t)(scramble(writer->trace->rip) % (FUEL_TANKS - 1));
 }
 
+/* Burning fuel is left out: it slows both kinds, and so hardly changes their ratio. */
 static uint32_t added_work(const struct writer *writer)
 {
 	const struct path *path = &writer->path;
-	uint32_t work = 1 + (path->loops ? 0 : JUMP_WORK);
+	uint32_t work = path->loops ? 0 : JUMP_WORK;
 
 	if (writer->trace->kind == TRACE_COUNTED)
 		work += writer->groups.count * CHECK_WORK;
