@@ -96,6 +96,7 @@ struct gate {
 	int64_t first_hit, hit_cursor;
 	uint64_t fired; /* hits and repeats since the last drain: the log's clock */
 	uint64_t filter_epoch; /* in the high half of each key, so a change empties the filter */
+	int64_t repeats_go_to; /* 0: to their own hits; else to this place before the log */
 	uint64_t tanks[FUEL_TANKS]; /* of counted traces; with one, each would wait for the last */
 	uint32_t trace_exit;
 	uint32_t returns_generation;

@@ -12,7 +12,7 @@
 #define USER_CODE_SEGMENT 0x33ULL
 #define USER_STACK_SEGMENT 0x2bULL
 
-_Static_assert(sizeof(struct thread) + MOST_HITS * sizeof(struct hit) <= GATE_HITS_END,
+_Static_assert(sizeof(struct thread) + (MOST_HITS + 1) * sizeof(struct hit) <= GATE_HITS_END,
 	       "thread block");
 _Static_assert(GATE_TABLE + SN_TABLE_LINES <= GATE_FILTER, "thread block");
 _Static_assert(GATE_FILTER + (sizeof(struct filter_slot) << FILTER_BITS) + THREAD_STACK_BYTES <=

@@ -1,10 +1,21 @@
 #include "coherence/line_table.h"
 
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #define FIRST_CAPACITY 16
 #define MAX_CAPACITY (1U << 29)
 #define BUCKETS_PER_RECORD 2
+#define HUGE_PAGE_BYTES (2UL << 20)
+
+/* A large table is used at random, and would miss in the host's TLB each time. */
+static void prefer_huge_pages(void *start, size_t bytes)
+{
+	size_t lead = -(uintptr_t)start % HUGE_PAGE_BYTES;
+
+	if (bytes >= lead + HUGE_PAGE_BYTES)
+		madvise((char *)start + lead, (bytes - lead) & -HUGE_PAGE_BYTES, MADV_HUGEPAGE);
+}
 
 static void link_record(struct line_table *table, uint32_t index)
 {
@@ -31,6 +42,8 @@ static int grow(struct line_table *table)
 	buckets = calloc((size_t)capacity * BUCKETS_PER_RECORD, sizeof(*buckets));
 	if (!buckets)
 		return -1;
+	prefer_huge_pages(records, (size_t)capacity * table->record_bytes);
+	prefer_huge_pages(buckets, (size_t)capacity * BUCKETS_PER_RECORD * sizeof(*buckets));
 	free(table->buckets);
 	table->buckets = buckets;
 	table->bucket_mask = capacity * BUCKETS_PER_RECORD - 1;

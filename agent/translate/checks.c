@@ -142,7 +142,7 @@ static const uint8_t *resumption(const struct writer *writer, const struct aside
 
 void check_emit_aside(struct writer *writer, const struct aside *aside)
 {
-	uint8_t **code = writer->code;
+	uint8_t **code = writer->code, *skip;
 
 	if (aside->kind == ASIDE_FILTER) {
 		emit_filter(writer, &aside->check);
@@ -151,6 +151,13 @@ void check_emit_aside(struct writer *writer, const struct aside *aside)
 	}
 	emit_wide_gs(code, OPCODE_STORE, aside->helper, aside->check.scratch, SLOT(key));
 	emit_load(code, aside->helper, GATE(hit_cursor));
+	if (writer->area->logs_all) {
+		emit_gate_move(code, 0x3b, aside->helper, GATE(repeats_go_to)); /* cmp */
+		EMIT_CODE(code, 0x7c, 0); /* jl */
+		skip = *code;
+		emit_load(code, aside->helper, GATE(repeats_go_to));
+		skip[-1] = (uint8_t)(*code - skip);
+	}
 	emit_wide_gs(code, OPCODE_STORE, aside->helper, aside->check.scratch, SLOT(hit));
 	emit_hit(writer, &aside->check, aside->helper);
 	aim(emit_branch(code, CONDITION_SIGN), resumption(writer, aside));

@@ -92,14 +92,27 @@ static bool add_hit(struct thread *thread, const struct hit *hit, const struct g
 	return group->kind == GROUP_PLAIN && !(sample_byte(address) & SN_TABLE_HOT);
 }
 
-void drain_reset(struct thread *thread)
+static void empty_log(struct thread *thread)
 {
 	struct gate *gate = &thread->gate;
 	uint32_t hits = min(HITS_PER_LINE * fold_window(sample_level()), (uint32_t)MOST_HITS);
 
 	gate->first_hit = gate->hit_cursor = -(int64_t)(hits * sizeof(struct hit));
 	gate->fired = 0;
+}
+
+/*
+ * Nobody can take a line from the workload's only thread, so its repeats do not matter. The filter
+ * then acts as its own cache, and lasts until the next system call or signal.
+ */
+void drain_reset(struct thread *thread)
+{
+	struct gate *gate = &thread->gate;
+	bool lasts = exchange->settings.capture == SN_CAPTURE_EXACT && exchange->threads == 1;
+
+	empty_log(thread);
 	gate->filter_epoch = thread_random(thread) << 32;
+	gate->repeats_go_to = lasts ? -(int64_t)((MOST_HITS + 1) * sizeof(struct hit)) : 0;
 }
 
 const struct group *drain_hits(struct thread *thread, uint64_t work_ns, bool trace_goes_on)
@@ -131,7 +144,10 @@ const struct group *drain_hits(struct thread *thread, uint64_t work_ns, bool tra
 	}
 	fold_end(thread);
 	rate_charge(thread, cost_ps / 1000, 0, work_ns);
-	drain_reset(thread);
+	if (gate->repeats_go_to && trace_goes_on)
+		empty_log(thread);
+	else
+		drain_reset(thread);
 	if (stays) {
 		*gate_hits(gate) = *last;
 		gate_hits(gate)->first = (uint32_t)gate->fired++;

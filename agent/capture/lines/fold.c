@@ -16,6 +16,8 @@
  */
 #define LINES_PER_EVENT 8192
 #define FEWEST_RUNS_PER_EVENT 32
+/* SN_TURN_NS, as a power of two. */
+#define COARSE_NS 64U
 #define LONGEST_SPAN_NS (1U << 30)
 /* No address of the program is higher, and a count that a fault cut short may be nonsense. */
 #define ADDRESS_END (1ULL << 47)
@@ -26,6 +28,18 @@ static uint16_t salt;
 static uint64_t fraction(uint32_t ns, uint64_t per_ns)
 {
 	return ns * per_ns >> 32;
+}
+
+/* A line that is not hot needs no finer times than a core keeps it for, and these compress well. */
+static uint64_t times_of(const struct open_run *run, bool hot, uint64_t per_ns)
+{
+	uint32_t first_ns = hot ? run->first_ns : run->first_ns & -COARSE_NS;
+	bool repeats = run->turns > 1 && (hot || run->last_ns - run->first_ns >= COARSE_NS);
+
+	if (!repeats)
+		return fraction(first_ns, per_ns) | 1ULL << SN_RUN_TURNS_SHIFT;
+	return fraction(first_ns, per_ns) | fraction(run->last_ns, per_ns) << SN_RUN_TIME_BITS |
+	       (uint64_t)run->turns << SN_RUN_TURNS_SHIFT;
 }
 
 void fold_flush(struct thread *thread)
@@ -43,10 +57,8 @@ void fold_flush(struct thread *thread)
 	span_ns = thread->clock.cpu_ns - fold->since_cpu_ns;
 	per_ns = (1ULL << (32 + SN_RUN_TIME_BITS)) / (span_ns + 1);
 	for (const struct open_run *run = room->runs; run < room->runs + fold->runs; run++)
-		room->words[run->word + 1] =
-			fraction(run->first_ns, per_ns) |
-			(run->turns > 1 ? fraction(run->last_ns, per_ns) << SN_RUN_TIME_BITS : 0) |
-			(uint64_t)run->turns << SN_RUN_TURNS_SHIFT;
+		room->words[run->word + 1] = times_of(
+			run, room->words[run->word] & (SN_RUN_HOT | SN_RUN_ATOMIC), per_ns);
 	room->words[SN_ACCESSES_SPAN_NS] = span_ns;
 	room->words[SN_ACCESSES_SAMPLE] = fold->level | (uint64_t)salt << SN_SALT_SHIFT;
 	rate_charge(thread, 0, fold->sampled_runs, 0);

@@ -90,6 +90,6 @@ void rate_charge(struct thread *thread, uint64_t logging_ns, uint32_t runs, uint
 		if (should_halve(fold->level))
 			sample_halve(fold->level);
 	}
-	sample_age(fold->unreported_cost_ns + fold->unreported_work_ns);
+	sample_age(fold->unreported_work_ns);
 	fold->unreported_cost_ns = fold->unreported_work_ns = fold->unreported_runs = 0;
 }

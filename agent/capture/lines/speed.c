@@ -69,7 +69,10 @@ uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits)
 	const struct ratio *region = region_of(rip);
 	uint64_t ratio = ratio_with_prior(&whole, traces_density(ONE));
 
-	if (region->tag == (uint32_t)(rip >> REGION_SHIFT))
+	/* It may skip no access, so it has no trials, and most of what it adds is hits. */
+	if (exchange->settings.capture == SN_CAPTURE_EXACT)
+		ratio = ONE;
+	else if (region->tag == (uint32_t)(rip >> REGION_SHIFT))
 		ratio = ratio_with_prior(region, ratio);
 	return less(ns, hits * HIT_PS) * ratio / ONE;
 }
