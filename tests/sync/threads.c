@@ -1,6 +1,7 @@
 /* Known answers for tests/programs/shapes.c, where the lengths of the work stand. */
 #include <stdlib.h>
 
+#include "tests/harness/modes.h"
 #include "tests/sync/predict.h"
 
 #define ON_ONE_CORE "taskset -c $(awk '/^Cpus_allowed_list/ { print $2 + 0 }' /proc/self/status)"
@@ -20,6 +21,7 @@ static void expect_answer(const char *name, double fixed_ms, double each_ms)
 TEST(a_serial_phase_and_balanced_phases_follow_amdahl)
 {
 	expect_answer("amdahl", 40 + 4 * 5, 0);
+	EXPECT_RUN(40 + 4 * 5, predict("", 16, "--capture faults -- shapes amdahl 16").parallel_ms);
 }
 
 TEST(barriers_wait_for_another_slowest_thread_each_time)
@@ -45,10 +47,21 @@ static double run_over_holds(struct prediction it)
 	return it.total_ms / (it.work_ms / 4);
 }
 
+/* Each hold moves the lock's line. On this target that takes no time beside a hold of 800 ns. */
+static struct prediction brief_holds(const char *mode, int threads)
+{
+	return predict(
+		"", threads,
+		test_format(
+			"%s --set nodes=1 --set node.cores=%d --set node.cache_latency=1ns -- shapes brief_mutexes %d",
+			mode, threads, threads));
+}
+
 TEST(so_does_one_that_is_taken_too_often_to_record)
 {
-	for (int threads = 16; threads <= 64; threads *= 4)
-		EXPECT_RUN(1, run_over_holds(shape("brief_mutexes", threads, threads)));
+	for_each_sampled_mode(mode)
+		for (int threads = 16; threads <= 64; threads *= 4)
+			EXPECT_RUN(1, run_over_holds(brief_holds(*mode, threads)));
 }
 
 TEST(spinning_for_a_spin_lock_is_not_work)
@@ -86,7 +99,11 @@ static double longest_over_mean(struct prediction it, int threads)
 
 TEST(and_one_whose_threads_fill_their_caches_and_make_no_call)
 {
-	EXPECT_RUN(1, longest_over_mean(shape("roaming_queue", 16, 16), 16));
+	for_each_sampled_mode(mode)
+		EXPECT_RUN(1, longest_over_mean(
+				      predict("", 16,
+					      test_format("%s -- shapes roaming_queue 16", *mode)),
+				      16));
 }
 
 TEST(exact_capture_shares_out_a_queue_too)
@@ -98,7 +115,8 @@ TEST(exact_capture_shares_out_a_queue_too)
 /* Those of a queue would last about 1 ms in a run of this length. */
 TEST(threads_that_share_no_work_keep_their_caches_for_long_turns)
 {
-	struct prediction it = predict(ON_ONE_CORE, 16, "-- shapes roaming_alone 16");
+	struct prediction it =
+		predict(ON_ONE_CORE, 16, "--capture faults -- shapes roaming_alone 16");
 
 	EXPECT_BETWEEN(2, 8, it.work_ms / strtod(it.out, NULL));
 }
@@ -147,7 +165,10 @@ TEST(a_string_instruction_across_watched_pages_takes_its_time)
 	for (int run = 0; run < 3; run++)
 		native_us = fmin(native_us, strtod(shell("shapes one_long_fill 1").out, NULL));
 	EXPECT(native_us > 0);
-	EXPECT(strtod(shape("one_long_fill", 1, 4).out, NULL) > native_us / 4);
+	for_each_sampled_mode(mode)
+		EXPECT(strtod(predict("", 4, test_format("%s -- shapes one_long_fill 1", *mode))
+				      .out,
+			      NULL) > native_us / 4);
 }
 
 TEST(spinning_in_unknown_code_is_reported)
