@@ -101,9 +101,8 @@ static void print_run(FILE *out, const struct result *result)
 	fputs(result->capture.mode, out);
 	if (result->capture.line_rate < 1)
 		fprintf(out, " (1 in %.0f)", 1 / result->capture.line_rate);
-	fprintf(out, ", probes %s, %s samples, %" PRIu64 " events lost\n",
-		result->capture.probes, figure_count((double)result->accesses.samples).text,
-		result->capture.lost_events);
+	fprintf(out, ", probes %s, %s samples, %" PRIu64 " events lost\n", result->capture.probes,
+		figure_count((double)result->accesses.samples).text, result->capture.lost_events);
 	if (result_less_exact(result))
 		report_row(out, "less exact", result_less_exact(result));
 }

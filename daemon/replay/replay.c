@@ -67,7 +67,8 @@ static int describe_run(struct result *result, const struct recording_header *he
 				   .seed = options->seed,
 				   .exit_status = -1,
 				   .capture = { .mode = constant_for(header->capture),
-						.probes = constant_for(header->probes), .line_rate = NAN },
+						.probes = constant_for(header->probes),
+						.line_rate = NAN },
 				   .host.queued_s = strcmp(header->probes, "none") != 0 ? 0 : NAN,
 				   .remote_measured_ns = NAN,
 				   .remote_analytic_ns = NAN };

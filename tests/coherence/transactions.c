@@ -164,7 +164,8 @@ TEST(hits_are_those_of_lru_for_any_number_of_sets)
 
 			for (uint64_t other = line % sets; other < SPAN; other += sets)
 				since += used[other] > used[line];
-			wrong += touch(0, line_in_set(line % sets, sets, line), false).hit != (used[line] && since < WAYS);
+			wrong += touch(0, line_in_set(line % sets, sets, line), false).hit !=
+				 (used[line] && since < WAYS);
 			used[line] = now;
 		}
 		EXPECT_EQ(0, wrong);

@@ -111,8 +111,7 @@ static double take_turns(uint32_t threads, bool one_array)
 {
 	for (uint32_t turn = 0; turn < TURNS * threads; turn++)
 		take_turn(turn % threads, one_array ? 0 : turn % threads);
-	return finish()->capacity /
-	       (TURNS * TURN_SWEEPS * threads * run.pages * SN_PAGE_LINES);
+	return finish()->capacity / (TURNS * TURN_SWEEPS * threads * run.pages * SN_PAGE_LINES);
 }
 
 TEST(threads_that_together_outgrow_a_cache_miss_although_each_fits_in_its_turn)
