@@ -44,7 +44,7 @@ struct ratio {
 };
 
 static struct ratio regions[REGIONS], whole;
-static uint64_t untried_ns; /* of work since the last trial */
+static uint64_t untried_ns = WORK_PER_TRIAL_NS; /* of work since the last trial */
 
 static struct ratio *region_of(uint64_t rip)
 {
