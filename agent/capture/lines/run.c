@@ -102,6 +102,7 @@ static struct trace *find_trace(struct thread *thread, uint64_t rip)
 		return !thread->lines.interrupted && is_warm(rip)
 			       ? traces_add(thread, rip, TRACE_CHECKED)
 			       : NULL;
+	trial_plan(thread, rip);
 	if (trial->stages_left && trial_kind(trial) == TRACE_CHECKED)
 		trial_next_stage(thread);
 	counted = traces_find(rip, trial_kind(trial));
@@ -159,10 +160,9 @@ void lines_resume(struct thread *thread, ucontext_t *context)
 	thread->lines.unseen_ns = exchange->fault_ns / 2;
 }
 
-void lines_tick(struct thread *thread, uint64_t rip)
+void lines_tick(struct thread *thread)
 {
 	thread->lines.looks = true;
-	trial_plan(thread, rip);
 }
 
 void lines_end(struct thread *thread)

@@ -21,6 +21,8 @@
 /* Keeps the accesses that bare traces hide near 1%, however slowly the others run. */
 #define WORK_PER_TRIAL_NS 12000000
 #define EARLY_TRIALS 8
+/* Threads add their work up only this often, or they would fight over the sum. */
+#define TELLING_NS 200000
 /* Code that needs more new traces than this does not come round again within a trial. */
 #define MOST_TRANSLATIONS 256
 /* Each adds about 1% to a timed stage. */
@@ -44,7 +46,7 @@ struct ratio {
 };
 
 static struct ratio regions[REGIONS], whole;
-static uint64_t untried_ns = WORK_PER_TRIAL_NS; /* of work since the last trial */
+static uint64_t untried_ns; /* of work since the last trial */
 
 static struct ratio *region_of(uint64_t rip)
 {
@@ -64,17 +66,24 @@ static uint64_t less(uint64_t ns, uint64_t cost_ps)
 	return ns - min(cost_ps / 1000, ns / 2);
 }
 
-uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits)
+static uint64_t ratio_near(uint64_t rip)
 {
 	const struct ratio *region = region_of(rip);
-	uint64_t ratio = ratio_with_prior(&whole, traces_density(ONE));
+	uint64_t ratio;
 
 	/* It may skip no access, so it has no trials, and most of what it adds is hits. */
 	if (exchange->settings.capture == SN_CAPTURE_EXACT)
-		ratio = ONE;
-	else if (region->tag == (uint32_t)(rip >> REGION_SHIFT))
-		ratio = ratio_with_prior(region, ratio);
-	return less(ns, hits * HIT_PS) * ratio / ONE;
+		return ONE;
+	if (!whole.trials || traces_counted_bytes() > MOST_COUNTED_BYTES)
+		return traces_density(ONE);
+	ratio = whole.native_ns * ONE / (whole.checked.ns + 1);
+	return region->tag == (uint32_t)(rip >> REGION_SHIFT) ? ratio_with_prior(region, ratio)
+							      : ratio;
+}
+
+uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits)
+{
+	return less(ns, hits * HIT_PS) * ratio_near(rip) / ONE;
 }
 
 enum trace_kind trial_kind(const struct trial *trial)
@@ -125,14 +134,13 @@ static void add_trial(struct ratio *ratio, const struct trial *trial)
 	ratio->native_ns = extrapolate(ratio->checked, ratio->bare);
 }
 
-static void conclude(const struct trial *trial)
+static void add_to_region(const struct trial *trial)
 {
 	struct ratio *region = region_of(trial->rip);
 
 	if (region->tag != (uint32_t)(trial->rip >> REGION_SHIFT))
 		*region = (struct ratio){ .tag = (uint32_t)(trial->rip >> REGION_SHIFT) };
 	add_trial(region, trial);
-	add_trial(&whole, trial);
 }
 
 /* Such code runs from cold caches, where its size sets its speed. */
@@ -141,25 +149,35 @@ static void conclude_for_cold_code(struct trial *trial)
 	trial->checked = (struct trace_cost){ .ns = ONE };
 	trial->bare = (struct trace_cost){ .ns = traces_density(ONE) };
 	trial->stages_left = 0;
-	conclude(trial);
+	add_to_region(trial);
+}
+
+/* The first few come sooner, so that a short run has some. */
+static bool trial_is_due(struct thread *thread)
+{
+	uint64_t *told_ns = &thread->lines.untried_since_cpu_ns, cpu_ns = thread->clock.cpu_ns;
+
+	if (cpu_ns < *told_ns + TELLING_NS || exchange->settings.capture != SN_CAPTURE_LINES ||
+	    thread->clock.paused)
+		return false;
+	untried_ns += cpu_ns - *told_ns;
+	*told_ns = cpu_ns;
+	return untried_ns >= WORK_PER_TRIAL_NS >> (whole.trials ? whole.trials < EARLY_TRIALS : 2);
 }
 
 void trial_plan(struct thread *thread, uint64_t rip)
 {
 	struct lines *lines = &thread->lines;
 
-	untried_ns += thread->clock.cpu_ns - min(lines->tick_cpu_ns, thread->clock.cpu_ns);
-	lines->tick_cpu_ns = thread->clock.cpu_ns;
-	lines->trial = (struct trial){ .rip = rip, .bare_first = thread_random(thread) & 1 };
-	/* The first few come sooner, so that a short run has some. */
-	if (exchange->settings.capture != SN_CAPTURE_LINES || thread->clock.paused ||
-	    untried_ns < WORK_PER_TRIAL_NS >> (whole.trials < EARLY_TRIALS))
+	if (lines->trial.stages_left || !trial_is_due(thread))
 		return;
 	untried_ns = 0;
-	lines->trial.stages_left = STAGES + 1;
+	lines->trial = (struct trial){ .stages_left = STAGES + 1,
+				       .rip = rip,
+				       .bare_first = thread_random(thread) & 1 };
 	if (traces_counted_bytes() <= MOST_COUNTED_BYTES)
 		return;
-	conclude_for_cold_code(&lines->trial);
+	lines->trial.stages_left = 0;
 	NOTICE(thread,
 	       "the code that runs most is too large for the host's caches once translated, so its instruction time may be off by half; --capture faults measures it");
 }
@@ -210,8 +228,10 @@ void trial_next_stage(struct thread *thread)
 
 	if (trial->stages_left <= STAGES)
 		end_stage(trial, &thread->gate);
-	if (!--trial->stages_left)
-		conclude(trial);
+	if (!--trial->stages_left) {
+		add_to_region(trial);
+		add_trial(&whole, trial);
+	}
 	for (size_t i = 0; i < FUEL_TANKS; i++)
 		thread->gate.tanks[i] = (uint64_t)fuel_of_stage(trial) << FUEL_SHIFT;
 	trial->ns = trial->hits = 0;

@@ -1,8 +1,8 @@
 /*
  * Learns how long the program would have taken in place. Checks slow code unevenly: a dense loop by
- * half, a chain of misses not at all. So after a tick the thread runs a trial: equal numbers of
+ * half, a chain of misses not at all. So now and then a thread runs a trial: equal numbers of
  * counted traces with and without checks, each after a stretch that warms the host's predictors.
- * The ratio of their times is kept for the part of the code where the tick fell.
+ * The ratio of their times is kept for the part of the code where it began.
  *
  * Accesses go unseen in the bare stretches, which take about 1% of the time.
  */
@@ -14,7 +14,7 @@
 /* The program's share of a time in checked traces near this instruction. */
 uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits);
 
-/* At a tick: may plan a trial. */
+/* The thread is about to enter a trace: plans a trial if one is due. */
 void trial_plan(struct thread *thread, uint64_t rip);
 
 /* The kind of trace that the thread is to run. */

@@ -57,7 +57,7 @@ struct trial {
 struct lines {
 	struct fold fold;
 	struct trial trial;
-	uint64_t tick_cpu_ns; /* at its last tick */
+	uint64_t untried_since_cpu_ns; /* its work up to here counts towards the next trial */
 	bool in_blocks; /* else in traces */
 	bool interrupted; /* at an instruction where no trace need begin */
 	bool looks; /* its next blocks are a tick's full log */
