@@ -9,8 +9,10 @@ void registers_park(struct writer *writer, int for_checks, int for_fuel)
 		if (writer->state.parked[i] != NO_REGISTER)
 			emit_save(writer->code, writer->state.parked[i], GATE(parked[0]) + 8 * i);
 	writer_note(writer);
-	if (for_fuel != NO_REGISTER)
-		emit_load(writer->code, for_fuel, GATE(tanks[0]));
+	if (for_fuel == NO_REGISTER)
+		return;
+	emit_load(writer->code, for_fuel, GATE(tanks[0]));
+	writer_note_bits(writer, RECOVER_FUEL, 0);
 }
 
 void registers_unpark(struct writer *writer)
@@ -19,6 +21,7 @@ void registers_unpark(struct writer *writer)
 
 	if (parked[PARKED_FOR_FUEL] != NO_REGISTER)
 		emit_save(writer->code, parked[PARKED_FOR_FUEL], GATE(tanks[0]));
+	writer_note_bits(writer, 0, RECOVER_FUEL);
 	for (uint32_t i = 0; i < 2; i++) {
 		if (parked[i] != NO_REGISTER)
 			emit_load(writer->code, parked[i], GATE(parked[0]) + 8 * i);

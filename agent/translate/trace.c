@@ -325,7 +325,7 @@ static bool emit_step(struct writer *writer, unsigned int index, const uint8_t *
 			scratch_save_spare(writer);
 		emit_branch_of(writer, index, head);
 	}
-	writer->state.bits = 0;
+	writer->state.bits &= RECOVER_FUEL;
 	writer->state.rsp_change = 0;
 	note_rip(writer, step[1].rip);
 	return !step_ends_block(step) || step_branches(step) || instruction->flow == FLOW_CALL;
@@ -397,7 +397,7 @@ static void emit_entries(struct writer *writer)
 	trace->parked_entry = skip = *code;
 	writer->state.parked[PARKED_FOR_CHECKS] = R15;
 	writer->state.parked[PARKED_FOR_FUEL] = (int8_t)fuel;
-	writer_note(writer);
+	writer_note_bits(writer, RECOVER_FUEL, 0);
 	registers_unpark(writer);
 	skip[-1] = (uint8_t)(*code - skip);
 	trace->entry = *code;

@@ -67,6 +67,7 @@ enum recovery_bits {
 	RECOVER_AT_R11 = 16, /* the program has jumped to where r11 points */
 	RECOVER_STRING = 32, /* the log's last hit counts repeats that are still in rcx */
 	RECOVER_HELPER = 64, /* gate.saved_base holds the register `helper` */
+	RECOVER_FUEL = 128, /* is in the register that is parked for it */
 };
 
 enum parking {

@@ -59,6 +59,13 @@ struct trace *traces_find(uint64_t rip, enum trace_kind kind)
 	return trace && trace->point_count ? trace : NULL;
 }
 
+bool traces_refused(uint64_t rip)
+{
+	const struct trace *trace = find(rip, TRACE_CHECKED);
+
+	return trace && !trace->point_count;
+}
+
 static bool has_room(void)
 {
 	return (area.code || start()) && trace_count < MAX_TRACES &&
@@ -254,6 +261,9 @@ bool traces_recover(struct thread *thread, ucontext_t *context)
 	for (int i = 0; i < 2; i++)
 		if (point.borrowed[i] != NO_REGISTER)
 			*context_register(context, point.borrowed[i]) = (greg_t)gate->borrowed[i];
+	if (point.parked[PARKED_FOR_FUEL] != NO_REGISTER && point.bits & RECOVER_FUEL)
+		gate->tanks[0] =
+			(uint64_t)*context_register(context, point.parked[PARKED_FOR_FUEL]);
 	for (int i = 0; i < 2; i++)
 		if (point.parked[i] != NO_REGISTER)
 			*context_register(context, point.parked[i]) = (greg_t)gate->parked[i];

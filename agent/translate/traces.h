@@ -47,3 +47,6 @@ bool traces_recover(struct thread *thread, ucontext_t *context);
 /* The program's bytes for each byte of the checked traces, in units of 1 / `one`. */
 uint32_t traces_density(uint32_t one);
 uint64_t traces_counted_bytes(void);
+
+/* Whether the instruction has been found unable to begin a trace. */
+bool traces_refused(uint64_t rip);

@@ -11,8 +11,8 @@
 #define ALLOWANCE_NS 8000000
 /* Threads add to the shared sums only this often, or they would fight over their line. */
 #define REPORT_NS 200000
-/* The replay's cache keeps at least 16 sets of 16 ways. */
-#define FEWEST_CACHE_LINES 256
+/* 32 sets of 16 ways. With half as many, PageRank's count was up to 7% off. */
+#define FEWEST_CACHE_LINES 512
 
 #define THRIFTY_SHARE 8
 /* Work in which 16 threads each have a long turn, so that sharing has had time to show. */

@@ -80,10 +80,7 @@ static void drain(struct thread *thread)
 static uint64_t enter_blocks(struct thread *thread, uint64_t rip, uint32_t fuel)
 {
 	const struct block *block = cache_get(thread, rip, NULL);
-	struct trial *trial = &thread->lines.trial;
 
-	if (trial_kind(trial) != TRACE_CHECKED)
-		trial->stages_left = 0;
 	thread->lines.in_blocks = true;
 	thread->gate.fuel = thread->lines.fuel = fuel;
 	thread->gate.cursor = thread->burst.log;
@@ -96,7 +93,8 @@ static struct trace *find_trace(struct thread *thread, uint64_t rip)
 	struct trace *checked = traces_find(rip, TRACE_CHECKED), *counted;
 
 	/* A trial goes on through a branch that is taken for the first time. */
-	if (!checked && trial_kind(trial) != TRACE_CHECKED && trial_may_translate(trial))
+	if (!checked && !thread->lines.interrupted && trial_kind(trial) != TRACE_CHECKED &&
+	    !traces_refused(rip) && trial_may_translate(trial))
 		checked = traces_add(thread, rip, TRACE_CHECKED);
 	if (!checked)
 		return !thread->lines.interrupted && is_warm(rip)
@@ -179,8 +177,6 @@ void lines_end(struct thread *thread)
 void lines_interrupted(struct thread *thread)
 {
 	lines_end(thread);
-	if (trial_kind(&thread->lines.trial) != TRACE_CHECKED)
-		thread->lines.trial.stages_left = 0;
 	thread->lines.interrupted = true;
 }
 

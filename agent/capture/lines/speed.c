@@ -32,6 +32,8 @@
 #define REMEMBERED_TRIALS 32
 /* A region begins at the ratio of the whole process, which weighs as much as so many trials. */
 #define PRIOR_TRIALS 1
+/* Before any trial: the median ratio of Splash-3 and GAPBS. */
+#define FIRST_RATIO (ONE * 2 / 3)
 
 /* Measured on predictable branches. What a misprediction adds is part of the ratio. */
 #define HIT_PS 1500
@@ -46,6 +48,7 @@ struct ratio {
 };
 
 static struct ratio regions[REGIONS], whole;
+static bool met_cold_code;
 static uint64_t untried_ns; /* of work since the last trial */
 
 static struct ratio *region_of(uint64_t rip)
@@ -74,8 +77,10 @@ static uint64_t ratio_near(uint64_t rip)
 	/* It may skip no access, so it has no trials, and most of what it adds is hits. */
 	if (exchange->settings.capture == SN_CAPTURE_EXACT)
 		return ONE;
-	if (!whole.trials || traces_counted_bytes() > MOST_COUNTED_BYTES)
+	if ((!whole.trials && met_cold_code) || traces_counted_bytes() > MOST_COUNTED_BYTES)
 		return traces_density(ONE);
+	if (!whole.trials)
+		return FIRST_RATIO;
 	ratio = whole.native_ns * ONE / (whole.checked.ns + 1);
 	return region->tag == (uint32_t)(rip >> REGION_SHIFT) ? ratio_with_prior(region, ratio)
 							      : ratio;
@@ -146,6 +151,7 @@ static void add_to_region(const struct trial *trial)
 /* Such code runs from cold caches, where its size sets its speed. */
 static void conclude_for_cold_code(struct trial *trial)
 {
+	met_cold_code = true;
 	trial->checked = (struct trace_cost){ .ns = ONE };
 	trial->bare = (struct trace_cost){ .ns = traces_density(ONE) };
 	trial->stages_left = 0;
