@@ -13,6 +13,9 @@
 /* A jump that is linked is changed by one store, which must not straddle a fetch of code. */
 #define FETCH_BYTES 16
 #define PREFIX_IGNORED 0x3e
+/* In bytes: the burning of fuel with its jump, their padding, and the long form of the last jump.
+ */
+#define BARE_LOOP_GROWTH 20
 
 static void note_rip(struct writer *writer, uint64_t rip)
 {
@@ -409,13 +412,26 @@ static void emit_entries(struct writer *writer)
 		scratch_save_spare(writer);
 }
 
+/* The loop's own, unless its longer copy would then reach into one more of the host's lines. */
+static uint64_t bare_offset(const struct path *path)
+{
+	uint64_t offset = path->steps[0].rip % SN_LINE_BYTES, last = offset - 1;
+
+	for (unsigned int i = 0; i < path->count; i++)
+		last += path->steps[i].instruction->length;
+	return last % SN_LINE_BYTES + BARE_LOOP_GROWTH < SN_LINE_BYTES
+		       ? offset
+		       : offset - min(offset, (uint64_t)BARE_LOOP_GROWTH);
+}
+
 /*
  * How fast a short loop runs depends on where it lies in the blocks that the host fetches. The
  * entries are written twice, so that the padding can go before them.
  */
 static void emit_aligned_entries(struct writer *writer)
 {
-	uint64_t wanted = writer->trace->kind == TRACE_COUNTED_BARE ? writer->trace->rip : 0;
+	uint64_t wanted =
+		writer->trace->kind == TRACE_COUNTED_BARE ? bare_offset(&writer->path) : 0;
 	const struct recovery_point state = writer->state;
 	unsigned int point_count = writer->point_count;
 	uint8_t *start = *writer->code;
