@@ -265,17 +265,6 @@ int footprint_take(struct footprint *footprint, struct surveyor *surveyor,
 	return 0;
 }
 
-void footprint_dilute(struct footprint *footprint, double factor)
-{
-	if (factor == 1)
-		return;
-	footprint->load.inst_ns *= factor;
-	footprint->load.parallelism = footprint->parallelism;
-	footprint->gap_ns *= factor;
-	array_for_each(use, &footprint->uses)
-		use->utilisation /= (float)factor;
-}
-
 void footprint_free(struct footprint *footprint)
 {
 	array_free(&footprint->accesses.list);

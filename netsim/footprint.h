@@ -51,8 +51,6 @@ void surveyor_free(struct surveyor *surveyor);
 int footprint_take(struct footprint *footprint, struct surveyor *surveyor,
 		   const struct core_load *load, struct error *err);
 
-/* The core spends `factor` times as long on the same accesses, waiting for something else. */
-void footprint_dilute(struct footprint *footprint, double factor);
 void footprint_free(struct footprint *footprint);
 
 /* Target time for each unit of CPU time, at least 1, if accesses queue for wait_ns on average. */

@@ -21,6 +21,8 @@
 #define SAFE_PLACE_SOON_NS 2000000UL
 /* A turn that an alarm must end costs more. */
 #define ALARM_TURN_MIN_NS 700000UL
+/* Measured: turns that short cost up to a third of a run, as much as the page sample's default. */
+#define SHORT_TURNS_PERMILLE 300
 /* For each thread that is parked on each core. */
 #define PATIENCE_NS 10000000UL
 
@@ -45,6 +47,20 @@ static uint64_t woken_ns[1024];
 static uint64_t time_of(const struct thread *thread)
 {
 	return thread->clock.cpu_ns + thread->sync.pace.offset_ns;
+}
+
+/* A smaller budget makes the shortest turn longer, and leaves it to ticks to end the others. */
+static bool is_frugal(void)
+{
+	return captures_faults() && exchange->settings.budget_permille < SHORT_TURNS_PERMILLE;
+}
+
+static uint64_t shortest_turn_ns(void)
+{
+	return is_frugal() ? min(TURN_MIN_NS * SHORT_TURNS_PERMILLE /
+					 exchange->settings.budget_permille,
+				 TURN_MAX_NS)
+			   : TURN_MIN_NS;
 }
 
 static void put(uint32_t index, struct thread *thread)
@@ -167,7 +183,7 @@ static void take_turns(struct thread *thread)
 	uint64_t turn_ns = (thread->clock.cpu_ns - own->resumed_cpu_ns) / TURN_SHARE, patience_ns;
 
 	own->alarm_cpu_ns = 0;
-	own->due_cpu_ns = thread->clock.cpu_ns + min(max(turn_ns, TURN_MIN_NS), TURN_MAX_NS);
+	own->due_cpu_ns = thread->clock.cpu_ns + min(max(turn_ns, shortest_turn_ns()), TURN_MAX_NS);
 	if (thread->borrows_memory || !daemon_listens())
 		return;
 	lock(&pacer.lock);
@@ -232,8 +248,8 @@ void pace_resumes(struct thread *thread, uint64_t futex, bool counted)
 	/* A thread that has been overtaken has really waited. */
 	if (catch_up(thread, futex ? *woken_at(futex) : pacer.clock_ns)) {
 		own->resumed_cpu_ns = thread->clock.cpu_ns;
-		own->alarm_cpu_ns = 0;
-		own->due_cpu_ns = min(own->due_cpu_ns, thread->clock.cpu_ns + TURN_MIN_NS);
+		own->alarm_cpu_ns = is_frugal() ? thread->clock.cpu_ns + TURN_MAX_NS / 2 : 0;
+		own->due_cpu_ns = min(own->due_cpu_ns, thread->clock.cpu_ns + shortest_turn_ns());
 	}
 	own->crowded = pacer.parked || busy_cores() > pacer.cores;
 	unlock(&pacer.lock);
@@ -291,7 +307,7 @@ uint64_t pace_anywhere(struct thread *thread)
 		take_turns(thread);
 		own->alarm_cpu_ns = due_ns = now_ns + plan_turn(thread);
 	}
-	if (!own->crowded || thread->clock.paused || due_ns - now_ns >= TURN_MAX_NS)
+	if (!own->crowded || is_frugal() || thread->clock.paused || due_ns - now_ns >= TURN_MAX_NS)
 		return 0;
 	return due_ns - now_ns;
 }

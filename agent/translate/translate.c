@@ -199,7 +199,6 @@ static void add_sites(struct builder *builder, const struct instruction *instruc
 				       .loads = operand->reads,
 				       .atomic = instruction->atomic,
 				       .repeats = instruction->repeats };
-		block->atomic |= instruction->atomic;
 		block->words += operand->fixed ? 0
 					       : 1 + instruction->repeats +
 							 (operand->lanes ? VECTOR_WORDS : 0);

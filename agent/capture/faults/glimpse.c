@@ -1,3 +1,4 @@
+#include "agent/capture/faults/window.h"
 #include "agent/events.h"
 #include "agent/space/space.h"
 #include "agent/start.h"
@@ -33,8 +34,7 @@ enum {
 void glimpse_ask(struct thread *thread, uint64_t rsp)
 {
 	struct glimpse *glimpse = &thread->burst.glimpse;
-	uint64_t allowed_ns =
-		thread->clock.ran_ns / 1000 * exchange->settings.budget_permille / BUDGET_SHARE;
+	uint64_t allowed_ns = thread->clock.ran_ns / 1000 * window_budget_permille() / BUDGET_SHARE;
 
 	if (glimpse->drains_left || exchange->live_threads < 2 || thread->clock.paused ||
 	    glimpse->cost_ns > FREE_NS + allowed_ns)

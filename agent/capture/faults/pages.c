@@ -107,10 +107,9 @@ static uint8_t wanted_protection(const struct page *page)
 
 	if (is_needed_open(page) || (page->touched && !page->watched))
 		return page->protection;
-	if (watch_pkey && page->touched && page->protection &&
-	    (page->bursts || !page->rest_until_ns))
+	if (watch_pkey && page->touched && page->protection && !page->rest_until_ns)
 		return page->protection | PAGE_KEYED;
-	if (page->bursts)
+	if (page->bursts && !watch_pkey)
 		return plain_data && page->watched && page->applied != page->protection
 			       ? PROT_WRITE
 			       : page->protection;

@@ -214,7 +214,8 @@ static bool review_visit(const struct thread *thread, struct visit *visit, uint3
 	}
 	visit->lately = visit->uses = 0;
 	visit->fresh = visit->grew = false;
-	return visit->idle_blocks < visit->patience_blocks && (in_a_pass || !page_is_stale(page)) &&
+	return visit->idle_blocks < visit->patience_blocks &&
+	       (in_a_pass || !(page->rest_until_ns || page_is_stale(page))) &&
 	       (page->watched || visit->first);
 }
 

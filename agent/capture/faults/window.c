@@ -1,15 +1,21 @@
 /*
- * The window's width follows the overhead budget. Its speed gives each page a stay of several
- * turnovers of the cache, because a page counts only once it has been watched for one.
+ * The window's width follows the overhead budget. A page counts only once it is warm: watched for a
+ * turnover of the cache, or until it shows no more first uses. The window's speed gives each page
+ * a stay of several times that. The speed must not depend on which pages the window holds, or the
+ * weights would be wrong for those that it hurries past.
  */
 #include "agent/capture/faults/window.h"
 
 #include "agent/events.h"
 
 #define STEP_NS 5000000ULL
+/* Measured on threaded programs: what ticks, the recording and the replay add to a run. */
+#define RESERVED_PERMILLE 50
 /* Steering must be slow beside a page's stay, or it would hurry through empty windows. */
 #define MEMORY_STEPS 48
-#define TURNOVERS_PER_STAY 6
+/* Measured: with 3, up to two thirds of a dense kernel's counted misses are uncertain first uses.
+ */
+#define WARM_UPS_PER_STAY 6
 #define ROUNDS_PER_STAY 3
 #define MOST_STEPS_PER_STAY 800
 #define TURNS_AVERAGED 16
@@ -31,6 +37,13 @@ static uint64_t scale(uint64_t value, uint64_t numerator, uint64_t denominator)
 	unsigned __int128 result = (unsigned __int128)value * numerator / max(denominator, 1);
 
 	return result > UINT64_MAX / 4 ? UINT64_MAX / 4 : (uint64_t)result;
+}
+
+uint64_t window_budget_permille(void)
+{
+	uint64_t permille = exchange->settings.budget_permille;
+
+	return permille - min(permille / 2, RESERVED_PERMILLE);
 }
 
 bool window_holds(uint32_t key, uint8_t level)
@@ -127,7 +140,7 @@ static uint64_t debt_after(uint64_t work_ns, uint64_t cost_ns)
 {
 	uint64_t debt_ns = window->debt_ns + cost_ns;
 
-	return debt_ns - min(debt_ns, work_ns * exchange->settings.budget_permille / 1000);
+	return debt_ns - min(debt_ns, work_ns * window_budget_permille() / 1000);
 }
 
 /* Returns the work of the step that ends. */
@@ -167,10 +180,10 @@ static uint64_t advance_for(uint64_t work_ns)
 	uint64_t all_caches = exchange->settings.cache_lines *
 			      min(max(exchange->live_threads, 1), exchange->settings.nodes);
 	uint64_t stay_ns =
-		scale(recent->work_ns, TURNOVERS_PER_STAY * all_caches, recent->new_lines);
+		scale(recent->work_ns, WARM_UPS_PER_STAY * all_caches, recent->new_lines);
 	uint64_t advance, entries;
 
-	stay_ns = min(stay_ns, TURNOVERS_PER_STAY * window->warm_up_ns);
+	stay_ns = min(stay_ns, WARM_UPS_PER_STAY * window->warm_up_ns);
 	/* A line keeps its place while its thread waits, so a page is warm only after a round. */
 	stay_ns =
 		max(stay_ns, ROUNDS_PER_STAY * max(window->round, COUNT_ONE) * STEP_NS / COUNT_ONE);
@@ -189,8 +202,8 @@ static uint64_t advance_for(uint64_t work_ns)
  */
 static uint64_t narrowest_useful(void)
 {
-	uint64_t pages = min(COUNT_ONE * exchange->settings.budget_permille / PERMILLE_FOR_ONE_PAGE,
-			     COUNT_ONE);
+	uint64_t pages =
+		min(COUNT_ONE * window_budget_permille() / PERMILLE_FOR_ONE_PAGE, COUNT_ONE);
 
 	return scale(window->recent_widths, pages, max(window->recent.active, COUNT_ONE));
 }
@@ -208,8 +221,8 @@ void window_steer(struct thread *thread)
 	window->low += advance;
 	window->warm_up_ns -= scale(window->warm_up_ns, advance, 2 * window->width);
 	decay(&window->recent_advance, advance);
-	affordable = scale(window->recent_exposure, exchange->settings.budget_permille,
-			   window->recent.cost_ns);
+	affordable =
+		scale(window->recent_exposure, window_budget_permille(), window->recent.cost_ns);
 	affordable = max(affordable, narrowest_useful());
 	publish(thread, min(max(affordable, window->width / 2), window->width + window->width / 4));
 }
@@ -232,7 +245,7 @@ void window_brake(struct thread *thread)
 	window->recent_widths = min(window->recent_widths / 2,
 				    scale(window->width / 2, window->recent.active, COUNT_ONE));
 	window->recent_exposure =
-		min(window->recent_exposure / 2, scale(window->width / 2, window->recent.cost_ns,
-						       exchange->settings.budget_permille));
+		min(window->recent_exposure / 2,
+		    scale(window->width / 2, window->recent.cost_ns, window_budget_permille()));
 	publish(thread, window->width / 2);
 }

@@ -3,6 +3,9 @@
 
 #include "agent/thread.h"
 
+/* The part of the run's budget that faults and bursts may take. */
+uint64_t window_budget_permille(void);
+
 bool window_holds(uint32_t key, uint8_t level);
 
 /* A visit has shown lines that its page had not shown in this generation. */

@@ -391,6 +391,7 @@ static int play_rest(struct pages *pages, const struct batch *batch)
 		int lines = __builtin_popcountll(residence->cached[COHERENCE_REMOTE_CACHE]);
 
 		residence->lines_since_rest = 0;
+		update_lifetimes(pages, residence->node, busy_ns(pages, residence->node));
 		set_resting(pages, residence, watch->home, begins ? residence->weight * lines : 0);
 	}
 	return 0;
