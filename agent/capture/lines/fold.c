@@ -204,7 +204,8 @@ static inline struct open_run *find_run(struct thread *thread, uint64_t word)
 
 /*
  * A turn is what a core does while it has the line: a pass over its elements, or a lock with its
- * unlock. The next begins when an instruction comes back to bytes that this one has used.
+ * unlock. The next begins when an instruction comes back to bytes that this one has used, or
+ * an atomic one to any.
  */
 static inline void take(struct thread *thread, const struct accesses *accesses, uint64_t word,
 			uint64_t bytes)
@@ -219,7 +220,7 @@ static inline void take(struct thread *thread, const struct accesses *accesses, 
 		run = open_run(thread, accesses, word, key_of(word));
 		*slot_of(thread, word) = (uint16_t)(run - room->runs);
 	} else if (run->drain != fold->drain ||
-		   (run->turn_bytes & bytes && run->turn_sites & site)) {
+		   ((accesses->atomic || run->turn_bytes & bytes) && run->turn_sites & site)) {
 		run->earlier_turns = run->turns;
 		run->drain = fold->drain;
 		run->turn_bytes = run->turn_sites = 0;
