@@ -100,7 +100,7 @@ static inline void emit_operands(uint8_t **code, int reg, struct address address
 
 static inline uint8_t rex_bits(int reg, struct address address)
 {
-	return (uint8_t)((reg >> 3) << 2 | (address.index > RDI) << 1 | (address.base > RDI));
+	return (uint8_t)((reg > RDI) << 2 | (address.index > RDI) << 1 | (address.base > RDI));
 }
 
 /* A 64-bit instruction between a register and memory. */

@@ -24,7 +24,7 @@ uint64_t traces_enter(struct thread *thread, const struct trace *trace);
 
 void traces_drop(struct trace *trace);
 /* Under cache_lock. */
-void traces_drop_range(uint64_t start, uint64_t end);
+void traces_drop_range(uint64_t from, uint64_t end);
 
 extern const uint8_t *traces_data __attribute__((visibility("hidden")));
 

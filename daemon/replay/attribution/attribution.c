@@ -265,18 +265,18 @@ uint32_t attribution_place(struct attribution *attribution, uint32_t thread, uin
 									      : ANY_NODE;
 }
 
-void attribution_placed(struct attribution *attribution, uint32_t index, uint32_t home)
+void attribution_placed(struct attribution *attribution, uint32_t cell, uint32_t home)
 {
 	struct first_touch *touch = &attribution->first_touch;
-	struct cell *cell = &attribution->cells.items[index];
+	struct cell *toucher = &attribution->cells.items[cell];
 
 	if (!(touch->weight > 0))
 		return;
-	cell->pages += touch->weight;
-	cell->pages_at_toucher +=
+	toucher->pages += touch->weight;
+	toucher->pages_at_toucher +=
 		home == attribution->threads->all.items[touch->thread].node ? touch->weight : 0;
 	add_to(attribution, &attribution->first_touches,
-	       (uint64_t)cell->holder << 32 | touch->thread, touch->weight);
+	       (uint64_t)toucher->holder << 32 | touch->thread, touch->weight);
 	touch->weight = 0;
 }
 
