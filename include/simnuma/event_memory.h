@@ -19,7 +19,7 @@ enum sn_memory_event {
 	/* arg: page. From now on every visit is seen. */
 	SN_WATCH,
 	SN_UNWATCH,
-	/* arg: page. A watched page is left open because it only hits; SN_REST_ENDS ends that. */
+	/* arg: page. A watched page rests because it only hits; SN_REST_ENDS ends that. */
 	SN_REST,
 	SN_REST_ENDS,
 	/* One visit to a candidate. arg: enum sn_visit_arg. */

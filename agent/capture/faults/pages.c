@@ -186,7 +186,7 @@ static uint8_t choose_level(const struct mapping *mapping, uint64_t count)
 	while (16ULL << 2 * level <= together * 2)
 		level++;
 	/* In a large mapping they are thin enough to afford twice as many. */
-	level -= count >= LARGE_MAPPING_PAGES;
+	level -= level && count >= LARGE_MAPPING_PAGES;
 	/* Threads may meet on few pages of an array that fits their caches. */
 	while (level && count >= ARRAY_PAGES && together >> level < FEWEST_CANDIDATES)
 		level--;

@@ -25,6 +25,7 @@ struct page {
 	bool touched, watched;
 	bool excluded; /* the kernel may use it at any time */
 	bool lent; /* the agent has used it: open until the next review */
+	bool written; /* since its last rest or new reader; set without the lock */
 	uint64_t rest_until_ns; /* 0 unless it rests */
 
 	/* For rests.c. Bursts change these without the lock. Threads are bits of thread_bit(). */
@@ -37,13 +38,12 @@ struct page {
 	uint64_t readers_until_epoch;
 	uint32_t staleness;
 	uint32_t rest_ns; /* the last rest, if no fresh line has come since */
-	bool written; /* since its last rest or new reader */
 
 	/* For visits.c. */
 	uint64_t opened_at_ns, closed_at_ns; /* for the latest bursts */
+	uint64_t streamed_cpu_ns;
 	uint32_t closed_by;
 	struct sn_stream stream;
-	uint64_t streamed_cpu_ns;
 };
 
 static inline uint64_t thread_bit(const struct thread *thread)

@@ -97,7 +97,7 @@ void page_note_call(struct thread *thread, struct page *page)
 {
 	/* The calls will touch it sooner or later, and it costs two protections each until then. */
 	page->staleness += OLD_LINE;
-	page->written = true;
+	page->written = true; /* so that it rests open */
 	if (!page->touched && page->staleness >= STALE)
 		page_touch(thread, page);
 	page_rest_if_stale(thread, page);

@@ -3,7 +3,7 @@
 
 #include "agent/capture/faults/pages.h"
 
-/* Opens the page for this thread's burst. Under watch_lock. */
+/* Opens the page for this thread's burst, unless a key guards it. Under watch_lock. */
 void visit_begin(struct thread *thread, struct page *page, uint64_t address, bool write,
 		 uint64_t code);
 

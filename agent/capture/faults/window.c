@@ -8,6 +8,7 @@
 
 #include "agent/events.h"
 
+/* Chosen: a little over a tick of the kernel, since only ticks steer. */
 #define STEP_NS 5000000ULL
 /* Measured on threaded programs: what ticks, the recording and the replay add to a run. */
 #define RESERVED_PERMILLE 50
@@ -16,7 +17,9 @@
 /* Measured: with 3, up to two thirds of a dense kernel's counted misses are uncertain first uses.
  */
 #define WARM_UPS_PER_STAY 6
+/* A round at each end of a stay is seen only in part, so this leaves one that is whole. */
 #define ROUNDS_PER_STAY 3
+/* Chosen, as are the limits below: 4 s of work, so that a run of a minute sees several stays. */
 #define MOST_STEPS_PER_STAY 800
 #define TURNS_AVERAGED 16
 #define VISITS_PER_ENTRY 3
