@@ -50,6 +50,24 @@ char *text_valid(const char *text)
 	return copy;
 }
 
+void text_plain_spaces(char *text)
+{
+	const char *from = text;
+
+	while (*from) {
+		unsigned int code;
+		size_t length = text_character(from, &code);
+
+		if (length &&
+		    (code == 0xa0 || (code >= 0x2000 && code <= 0x200a) || code == 0x202f))
+			*text++ = ' ';
+		else if (code != 0x200b && code != 0xfeff)
+			text = (char *)memmove(text, from, max(length, 1)) + max(length, 1);
+		from += max(length, 1);
+	}
+	*text = 0;
+}
+
 /* C0 and C1 controls, and the marks that break a line or turn its direction. */
 static bool is_control(unsigned int code)
 {

@@ -20,6 +20,10 @@ char *text_decode(const char *bytes, size_t size, const char *origin, struct err
 /* A copy in which each byte that is no UTF-8 is U+FFFD, or NULL without memory. */
 char *text_valid(const char *text);
 
+/* Turns the no-break and thin spaces of pasted text into plain ones, and drops those of no width.
+ */
+void text_plain_spaces(char *text);
+
 /* The length in bytes of the UTF-8 character at `text`, or 0 if there is none. */
 size_t text_character(const char *text, unsigned int *code);
 

@@ -16,16 +16,35 @@ struct unit {
 };
 
 static const struct unit sizes[] = {
-	{ "B", 1, true },	 { "KiB", 0x1p10, true }, { "MiB", 0x1p20, true },
-	{ "GiB", 0x1p30, true }, { "TiB", 0x1p40, true }, { "PiB", 0x1p50, true },
-	{ "kB", 1e3, false },	 { "MB", 1e6, false },	  { "GB", 1e9, false },
-	{ "TB", 1e12, false },	 { "bytes", 1, false },	  { 0 },
+	{ "B", 1, true },
+	{ "KiB", 0x1p10, true },
+	{ "MiB", 0x1p20, true },
+	{ "GiB", 0x1p30, true },
+	{ "TiB", 0x1p40, true },
+	{ "PiB", 0x1p50, true },
+	{ "kB", 1e3, false },
+	{ "MB", 1e6, false },
+	{ "GB", 1e9, false },
+	{ "TB", 1e12, false },
+	{ "bytes", 1, false },
+	/* As lscpu and sysfs write them. */
+	{ "K", 0x1p10, false },
+	{ "M", 0x1p20, false },
+	{ "G", 0x1p30, false },
+	{ "T", 0x1p40, false },
+	{ 0 },
 };
 
 static const struct unit times[] = {
 	{ "ps", 1, true },   { "ns", 1e3, true },  { "us", 1e6, true },	 { "ms", 1e9, true },
 	{ "s", 1e12, true }, { "µs", 1e6, false }, { "μs", 1e6, false }, { 0 },
 };
+
+static const struct unit clocks[] = {
+	{ "Hz", 1, true }, { "kHz", 1e3, true }, { "MHz", 1e6, true }, { "GHz", 1e9, true }, { 0 },
+};
+
+static const struct unit transfer_rates[] = { { "MT/s", 1e6, true }, { "GT/s", 1e9, true }, { 0 } };
 
 static const struct unit rate_prefixes[] = {
 	{ "", 1, true },	 { "k", 1e3, true },
@@ -47,6 +66,8 @@ static const struct {
 				   "MB/s or GB/s for bytes, Mb/s or Gb/s for bits" },
 	[QUANTITY_BITS_PER_S] = { rate_prefixes, "b/s", "a rate", "Gb/s",
 				  "Mb/s or Gb/s for bits, MB/s or GB/s for bytes" },
+	[QUANTITY_HZ] = { clocks, "", "a frequency", "GHz", "MHz or GHz" },
+	[QUANTITY_TRANSFERS_PER_S] = { transfer_rates, "", "a rate", "GT/s", "MT/s or GT/s" },
 };
 
 static double find_factor(const struct unit *units, const char *name, size_t length)
@@ -105,7 +126,42 @@ static const char *skip_spaces(const char *text)
 	}
 }
 
-int units_parse(const char *text, enum quantity quantity, double *value, struct error *err)
+/* A value that lacks its unit, and what it may have meant. */
+struct range {
+	double low, high;
+	double typical; /* or 0 */
+};
+
+static double distance(double value, const struct range *range, double typical)
+{
+	return value < range->low || value > range->high ? INFINITY
+							 : fabs(log(fabs(value) / typical));
+}
+
+/* The suggestion is one that the range allows. */
+static int lacks_unit(const char *text, double number, enum quantity quantity,
+		      const struct range *range, struct error *err)
+{
+	double usual = unit_factor(quantity, quantities[quantity].usual), least = INFINITY;
+	double typical = range->typical > 0 ? range->typical : fabs(number) * usual;
+	const struct unit *best = NULL;
+
+	for (const struct unit *unit = quantities[quantity].units; unit->shown; unit++) {
+		if (distance(number * unit->factor, range, typical) < least) {
+			least = distance(number * unit->factor, range, typical);
+			best = unit;
+		}
+	}
+	if (!best)
+		return error_set(err, "'%.60s' needs a unit; give a value from %s to %s", text,
+				 units_format(range->low, quantity, 12).text,
+				 units_format(range->high, quantity, 12).text);
+	return error_set(err, "'%.60s' needs a unit, as in '%.60s %s%s'; use %s", text, text,
+			 best->name, quantities[quantity].suffix, quantities[quantity].choices);
+}
+
+static int parse(const char *text, enum quantity quantity, const struct range *range, double *value,
+		 struct error *err)
 {
 	const char *start = skip_spaces(text), *noun = quantities[quantity].noun, *unit;
 	double factor;
@@ -126,8 +182,7 @@ int units_parse(const char *text, enum quantity quantity, double *value, struct 
 	if (!*unit && *value == 0)
 		return 0;
 	if (!*unit)
-		return error_set(err, "'%.60s' needs a unit, as in '%.60s %s'; use %s", text, text,
-				 quantities[quantity].usual, quantities[quantity].choices);
+		return lacks_unit(text, *value, quantity, range, err);
 	factor = unit_factor(quantity, unit);
 	if (!factor)
 		return error_set(err, "'%.60s' is not %s in a known unit; use %s", text, noun,
@@ -136,10 +191,21 @@ int units_parse(const char *text, enum quantity quantity, double *value, struct 
 	return 0;
 }
 
+int units_parse(const char *text, enum quantity quantity, double *value, struct error *err)
+{
+	return parse(text, quantity, &(struct range){ -INFINITY, INFINITY, 0 }, value, err);
+}
+
 int units_parse_within(const char *text, enum quantity quantity, double low, double high,
 		       double *value, struct error *err)
 {
-	if (units_parse(text, quantity, value, err))
+	return units_parse_near(text, quantity, low, high, 0, value, err);
+}
+
+int units_parse_near(const char *text, enum quantity quantity, double low, double high,
+		     double typical, double *value, struct error *err)
+{
+	if (parse(text, quantity, &(struct range){ low, high, typical }, value, err))
 		return -1;
 	if (*value < low || *value > high)
 		return error_set(err, "'%.60s' is out of range; give a value from %s to %s", text,

@@ -10,6 +10,8 @@ enum quantity {
 	QUANTITY_PS,
 	QUANTITY_BYTES_PER_S,
 	QUANTITY_BITS_PER_S,
+	QUANTITY_HZ,
+	QUANTITY_TRANSFERS_PER_S,
 };
 
 /* Only zero may lack its unit. The error quotes the text and gives the remedy. */
@@ -18,6 +20,11 @@ int units_parse(const char *text, enum quantity quantity, double *value, struct 
 /* The same, and refuses a value outside [low, high]. */
 int units_parse_within(const char *text, enum quantity quantity, double low, double high,
 		       double *value, struct error *err);
+
+/* The same. Where the unit is missing, the error suggests the one that comes nearest to `typical`.
+ */
+int units_parse_near(const char *text, enum quantity quantity, double low, double high,
+		     double typical, double *value, struct error *err);
 
 struct units_text {
 	char text[40];

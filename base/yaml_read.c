@@ -232,6 +232,9 @@ static int start_value(struct reader *reader, struct tree **tree, const yaml_cha
 	}
 	if (!*tree)
 		return error_no_memory(reader->err);
+	if (event->type == YAML_SCALAR_EVENT)
+		(*tree)->blank = !event->data.scalar.length &&
+				 event->data.scalar.style == YAML_PLAIN_SCALAR_STYLE;
 	(*tree)->origin = reader->origin;
 	(*tree)->line = (uint32_t)event->start_mark.line + 1;
 	return 0;
@@ -329,11 +332,48 @@ struct tree *tree_parse(const char *yaml, const char *origin, struct error *err)
 	return tree;
 }
 
+static bool is_fence(const char *line)
+{
+	return !strncmp(line, "```", 3) || !strncmp(line, "~~~", 3);
+}
+
+static char *next_line(char *line)
+{
+	char *end = strchrnul(line, '\n');
+
+	return end + (*end != 0);
+}
+
+/*
+ * Blanks the fences of Markdown and the prose around them, so that each line keeps its number. A
+ * single fence is only blanked: it may have opened or closed the block.
+ */
+static void keep_fenced(char *text)
+{
+	size_t fences = 0;
+	bool inside = false;
+
+	for (char *line = text; *line; line = next_line(line))
+		fences += is_fence(line);
+	for (char *line = text; *line; line = next_line(line)) {
+		bool fence = is_fence(line);
+
+		if (fence || (fences > 1 && !inside))
+			memset(line, ' ', strcspn(line, "\n"));
+		inside ^= fence;
+	}
+}
+
 struct tree *tree_read_file(const char *path, struct error *err)
 {
 	char *yaml = text_read_file(path, TREE_MAX_BYTES, err);
-	struct tree *tree = yaml ? tree_parse(yaml, path, err) : NULL;
+	struct tree *tree;
 
+	if (!yaml)
+		return NULL;
+	text_plain_spaces(yaml);
+	keep_fenced(yaml);
+	tree = tree_parse(yaml, path, err);
 	free(yaml);
 	return tree;
 }

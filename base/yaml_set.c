@@ -29,6 +29,7 @@ static struct tree *step(struct tree *parent, const char *part, const char *orig
 		free(parent->text);
 		parent->text = NULL;
 		parent->kind = TREE_MAP;
+		parent->blank = false;
 		parent->origin = origin;
 		parent->line = 0;
 	}
@@ -78,10 +79,12 @@ static struct tree *parse_value(const char *text, const char *origin, struct err
 	if (*text && strchr("[{\"'", *text))
 		return tree_parse(text, origin, err);
 	value = tree_new(TREE_SCALAR, NULL, text);
-	if (value)
-		value->origin = origin;
-	else
+	if (!value) {
 		error_format(err, "out of memory");
+		return NULL;
+	}
+	value->origin = origin;
+	value->blank = !*text;
 	return value;
 }
 

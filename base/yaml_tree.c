@@ -67,6 +67,7 @@ struct tree *tree_copy(const struct tree *tree)
 	if (!copy)
 		return NULL;
 	copy->flow = tree->flow;
+	copy->blank = tree->blank;
 	copy->origin = tree->origin;
 	copy->line = tree->line;
 	array_for_each(child, &tree->children) {
@@ -123,6 +124,50 @@ void tree_locate(const struct tree *tree, struct error *err)
 		error_format_prefix(err, "%s:%u", tree->origin, tree->line);
 	else
 		error_format_prefix(err, "%s", tree->origin);
+}
+
+static bool is_blank_number(const struct tree *tree)
+{
+	return tree->blank && isdigit((unsigned char)tree->key[0]);
+}
+
+/* Within braces a comma ends a key or a value, so half of "1,3" is left as a key of its own. */
+static int refuse_blank(struct tree *const *child, const struct tree *map, struct error *err)
+{
+	struct tree *const *end = map->children.items + map->children.count;
+	const struct tree *before = child > map->children.items ? child[-1] : NULL;
+	bool in_value = before && before->text && before->line == (*child)->line;
+	char whole[128];
+
+	if (!is_blank_number(*child) ||
+	    (!in_value && (child + 1 == end || child[1]->line != (*child)->line)))
+		return tree_error(*child, err, "'%.60s' has no value; give one, or remove the key",
+				  (*child)->key);
+	snprintf(whole, sizeof(whole), "%s", in_value ? before->text : (*child)->key);
+	for (struct tree *const *part = child + !in_value; part < end; part++) {
+		size_t used = strlen(whole);
+
+		if (!in_value || is_blank_number(*part))
+			snprintf(whole + used, sizeof(whole) - used, ",%s", (*part)->key);
+		if (!is_blank_number(*part))
+			break;
+	}
+	return tree_error(*child, err,
+			  "'%.60s' has no value, since a comma ends an entry within braces; "
+			  "put a list in quotes, as in \"%s\"%s",
+			  (*child)->key, whole,
+			  in_value ? ", and write a number with a point" : "");
+}
+
+int tree_require_values(const struct tree *tree, struct error *err)
+{
+	array_for_each(child, &tree->children) {
+		if (tree->kind == TREE_MAP && (*child)->blank)
+			return refuse_blank(child, tree, err);
+		if (tree_require_values(*child, err))
+			return -1;
+	}
+	return 0;
 }
 
 int tree_expect(const struct tree *tree, enum tree_kind kind, const char *what, struct error *err)

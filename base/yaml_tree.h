@@ -27,12 +27,16 @@ struct tree {
 	char *text; /* of a scalar, "" for no value; otherwise NULL */
 	char *comment; /* for tree_format(); may be NULL */
 	bool flow; /* tree_format() puts it on one line */
+	bool blank; /* nothing at all was written for it, not even "" */
 	const char *origin; /* borrowed: the file's name */
 	uint32_t line; /* from 1; 0 if it has none */
 	ARRAY(struct tree *) children; /* in the file's order */
 };
 
-/* `path` and `origin` must outlive the tree. An empty document is an empty map. */
+/*
+ * `path` and `origin` must outlive the tree. An empty document is an empty map. A file may be
+ * pasted from a page, with no-break spaces or within a Markdown fence.
+ */
 struct tree *tree_read_file(const char *path, struct error *err);
 struct tree *tree_parse(const char *yaml, const char *origin, struct error *err);
 
@@ -71,6 +75,9 @@ void tree_locate(const struct tree *tree, struct error *err);
 /* For `return tree_error(tree, err, "format", ...)`. */
 #define tree_error(tree, err, ...) \
 	(error_format(err, __VA_ARGS__), tree_locate(tree, err), error_status())
+
+/* Refuses a key, at any depth, after which nothing is written. */
+int tree_require_values(const struct tree *tree, struct error *err);
 
 /* Refuses another kind of value; `what` names it. No value at all passes for an empty map. */
 int tree_expect(const struct tree *tree, enum tree_kind kind, const char *what, struct error *err);
