@@ -164,12 +164,12 @@ uint64_t hold_bank(struct fabric *fabric, uint32_t resource, uint32_t count, uin
 	return time_ps;
 }
 
-uint64_t fabric_access_memory(struct fabric *fabric, uint32_t node)
+uint64_t fabric_access_memory(struct fabric *fabric, uint32_t node, bool writes)
 {
 	const struct target_memory *memory = &fabric->target->nodes[node].memory;
 	struct queue *bus = queue_join(fabric, PORT_MEMORY, node);
-	uint64_t start_ps =
-		queue_reserve(fabric, bus, transfer_ps(TARGET_LINE_BYTES, memory->bytes_per_s));
+	uint64_t start_ps = queue_reserve(
+		fabric, bus, transfer_ps(TARGET_LINE_BYTES, target_memory_rate(memory, writes)));
 
 	if (memory->bank_busy_ps)
 		start_ps = hold_bank(fabric, resource_of(fabric->target, PORT_MEMORY, node),

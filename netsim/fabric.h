@@ -60,7 +60,7 @@ void fabric_schedule(struct fabric *fabric, struct timer *timer, uint64_t time_p
 void fabric_send(struct fabric *fabric, struct message *message);
 
 /* A line is read or written now; returns how long it queues, which adds to the latency. */
-uint64_t fabric_access_memory(struct fabric *fabric, uint32_t node);
+uint64_t fabric_access_memory(struct fabric *fabric, uint32_t node, bool writes);
 
 /* Fires the next event. Returns 1, 0 if there is none, or -1 if memory ran out. */
 int fabric_step(struct fabric *fabric);

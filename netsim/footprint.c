@@ -76,10 +76,10 @@ static void visit(struct surveyor *surveyor, enum port_kind kind, uint32_t index
 
 /* Returns the idle latency, as do those that follow. */
 static uint64_t visit_memory(struct surveyor *surveyor, uint32_t requester, uint32_t node,
-			     const struct weight *weight)
+			     bool writes, const struct weight *weight)
 {
 	const struct target_memory *memory = &surveyor->target->nodes[node].memory;
-	double bus_ps = TARGET_LINE_BYTES * 1e12 / memory->bytes_per_s;
+	double bus_ps = TARGET_LINE_BYTES * 1e12 / target_memory_rate(memory, writes);
 	double banks_ps = memory->bank_busy_ps ? (double)memory->bank_busy_ps / memory->banks : 0;
 
 	visit(surveyor, PORT_MEMORY, node, max(bus_ps, banks_ps), weight);
@@ -157,7 +157,7 @@ static uint64_t answer(struct surveyor *surveyor, uint32_t requester,
 	}
 	if (transaction.kind == TRANSACTION_MEMORY) {
 		before_ps = 0;
-		reply_ps = visit_memory(surveyor, requester, home, &branch);
+		reply_ps = visit_memory(surveyor, requester, home, false, &branch);
 	}
 	reply_ps +=
 		travel(surveyor, home, requester, transaction.kind == TRANSACTION_MEMORY, &branch);
@@ -175,7 +175,7 @@ static uint64_t trace(struct surveyor *surveyor, uint32_t requester, const struc
 		return surveyor->target->nodes[requester].remote_cache_latency_ps;
 	if (transaction.kind == TRANSACTION_WRITEBACK) {
 		way_ps = travel(surveyor, transaction.peer, transaction.home, true, &weight);
-		return way_ps + visit_memory(surveyor, requester, transaction.home, &weight);
+		return way_ps + visit_memory(surveyor, requester, transaction.home, true, &weight);
 	}
 	weight.awaited = flow->count;
 	weight.awaited_remote = transaction_is_remote(transaction, requester) ? flow->count : 0;

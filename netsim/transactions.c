@@ -78,7 +78,8 @@ static void access_memory(struct fabric *fabric, struct timer *timer, step_fn *t
 {
 	const struct pending *pending = pending_of(timer);
 	uint32_t home = pending->transaction.home;
-	uint64_t start_ps = fabric_now_ps(fabric) + fabric_access_memory(fabric, home);
+	bool writes = !transaction_is_access(pending->transaction);
+	uint64_t start_ps = fabric_now_ps(fabric) + fabric_access_memory(fabric, home, writes);
 
 	timer->fire = then;
 	fabric_schedule(fabric, timer,

@@ -21,6 +21,20 @@ void wiring_link(struct wiring *wiring, uint32_t from, uint32_t to, const struct
 	*link = *like;
 	link->from = from;
 	link->to = to;
+	if (link->per_lane)
+		link->bits_per_s *= link->lanes ? link->lanes : link->usual_lanes;
+	link->per_lane = false;
+}
+
+int wiring_check_lanes(const struct tree *map, const struct target_link *link, struct error *err)
+{
+	const struct tree *lanes = tree_find(map, "lanes");
+
+	if (!lanes || !link->lanes || link->per_lane)
+		return 0;
+	return tree_error(lanes, err,
+			  "lanes counts only beside the bandwidth of one lane; give that, as in "
+			  "'bandwidth: 16 GT/s', or remove lanes");
 }
 
 uint32_t wiring_switch(struct wiring *wiring, const char *format, ...)
@@ -74,6 +88,8 @@ static int read_link(struct tree *item, struct link_settings *given, struct erro
 	defaults = link_type_defaults(tree_find(item, "type"), err);
 	if (!defaults)
 		return -1;
+	link_type_mark(given->type, &given->link);
+	given->link.lanes = 0;
 	status = keys_read(tree_find(defaults, "link"), link_keys, WHERE, &given->link, err);
 	tree_free(defaults);
 	return status ? -1 : keys_read(item, listed_link_keys, WHERE, given, err);
@@ -86,7 +102,7 @@ static int add_link(struct wiring *wiring, const struct target *target, struct t
 	struct map_entry *entry;
 	int from, to;
 
-	if (read_link(item, &given, err))
+	if (read_link(item, &given, err) || wiring_check_lanes(item, &given.link, err))
 		return -1;
 	from = find_vertex(wiring, target, tree_find(item, "from"), err);
 	to = from < 0 ? -1 : find_vertex(wiring, target, tree_find(item, "to"), err);
@@ -108,7 +124,7 @@ static int add_link(struct wiring *wiring, const struct target *target, struct t
 	return 0;
 }
 
-static uint32_t find_root(uint32_t *parents, uint32_t vertex)
+uint32_t wiring_root(uint32_t *parents, uint32_t vertex)
 {
 	while (parents[vertex] != vertex)
 		vertex = parents[vertex] = parents[parents[vertex]];
@@ -123,15 +139,15 @@ static int check_connected(const struct wiring *wiring, const struct target *tar
 	for (uint32_t vertex = 0; vertex < ARRAY_SIZE(parents); vertex++)
 		parents[vertex] = vertex;
 	array_for_each(link, &wiring->links)
-		parents[find_root(parents, link->from)] = find_root(parents, link->to);
+		parents[wiring_root(parents, link->from)] = wiring_root(parents, link->to);
 	for (uint32_t node = 1; node < wiring->node_count; node++)
-		if (find_root(parents, node) != find_root(parents, 0))
+		if (wiring_root(parents, node) != wiring_root(parents, 0))
 			return tree_error(
 				culprit(links, tree_find(target->settings, "nodes")), err,
 				"no way leads from node %u to node %u; add a link to " WHERE,
 				target->nodes[0].id, target->nodes[node].id);
 	for (uint32_t i = 0; i < wiring->switches.count; i++)
-		if (find_root(parents, wiring->node_count + i) != find_root(parents, 0))
+		if (wiring_root(parents, wiring->node_count + i) != wiring_root(parents, 0))
 			return tree_error(links, err, "no node reaches switch %.60s; add a link",
 					  wiring->switches.items[i]);
 	return 0;

@@ -24,6 +24,7 @@ static const struct key memory_keys[] = {
 	{ "size", NODE(memory.size_bytes), "16 GiB", "0: the node has no memory", BYTES(0, 0x1p50) },
 	{ "latency", NODE(memory.latency_ps), "80 ns", "idle, load to use, from the node's own cores", TIME(NS, 1e6 * NS) },
 	{ "bandwidth", NODE(memory.bytes_per_s), "40 GB/s", "reads and writes together", RATE },
+	{ "write_cost", NODE(memory.write_cost), "1", "a written line takes the bandwidth of this many read ones", QUANTITY_REAL, 0.1, 100, NULL },
 	{ "bank_busy", NODE(memory.bank_busy_ps), "45 ns", "an access holds its bank this long; 0: no conflicts", TIME(0, 1e4 * NS) },
 	{ "banks", NODE(memory.banks), "auto", "auto: 75% busy at full bandwidth", COUNT(1, 65536) },
 	{ 0 },
@@ -31,8 +32,13 @@ static const struct key memory_keys[] = {
 
 const struct key node_keys[] = {
 	{ "cores", NODE(cores), "4", "0: the node has no CPUs", COUNT(0, 4096) },
+	{ "threads_per_core", NODE(threads_per_core), "1", "each is a CPU to the program", COUNT(1, 8) },
+	{ "socket", NODE(socket), "auto", "its number, for per_node; auto: see `sockets`", COUNT(0, TARGET_MAX_NODES - 1) },
+	{ "clock", NODE(clock_hz), "auto", "auto: the host's", QUANTITY_HZ, 1e7, 2e10, NULL },
+	{ "work_per_cycle", NODE(work_per_cycle), "auto", "against a Skylake core; auto: the host's", QUANTITY_REAL, 0.01, 100, NULL },
 	{ "misses_in_flight", NODE(misses_in_flight), "24", "for one core, prefetches included", COUNT(1, 1024) },
-	{ "cache", NODE(cache_bytes), "8 MiB", "last level, shared by the node's cores", BYTES(TARGET_LINE_BYTES, 0x1p36) },
+	{ "cache", KEY_CACHE_SIZE, offsetof(struct target_node, cache_bytes), "8 MiB", "the last level of the whole node", BYTES(TARGET_LINE_BYTES, 0x1p36) },
+	{ "caches", NODE(caches), "auto", "that `cache` is split into, each for some cores; auto: one a socket", COUNT(1, 4096) },
 	{ "cache_ways", NODE(cache_ways), "16", "lines are 64 bytes", COUNT(1, 64) },
 	{ "cache_latency", NODE(cache_latency_ps), "20 ns", "to hand a line to another node or core, or invalidate it", TIME(0, 1e6 * NS) },
 	{ "remote_cache", NODE(remote_cache_bytes), "0 B", "holds lines of other nodes; 0: none", BYTES(0, 0x1p38) },
@@ -43,8 +49,9 @@ const struct key node_keys[] = {
 };
 
 /* The defaults that are missing here and in interconnect_keys come from the link type. */
-#define LINK_KEYS(AT) \
-	{ "bandwidth", AT(bits_per_s), NULL, "each direction, before coding", QUANTITY_BITS_PER_S, 1e6, 256e12, NULL }, \
+#define LINK_KEYS(AT, link_offset) \
+	{ "bandwidth", KEY_LINK_RATE, link_offset, NULL, "each direction, before coding; in GT/s, of each lane", QUANTITY_BITS_PER_S, 1e6, 256e12, NULL }, \
+	{ "lanes", AT(lanes), "auto", "for a bandwidth in GT/s; auto: the type's", COUNT(1, MAX_LANES) }, \
 	{ "propagation", AT(propagation_ps), NULL, "one way", TIME(0, 1e6 * NS) }, \
 	{ "coding", AT(coding), NULL, "the share of the bits that carry packets", QUANTITY_REAL, 0.01, 1, NULL }, \
 	{ "header", AT(header_bytes), NULL, "of each packet", BYTES(0, 4096) }, \
@@ -52,7 +59,7 @@ const struct key node_keys[] = {
 	{ "buffer", AT(buffer_packets), "auto", "packets a virtual channel; auto: keeps the link full", COUNT(1, 65536) }
 
 const struct key link_keys[] = {
-	LINK_KEYS(LINK),
+	LINK_KEYS(LINK, 0),
 	{ 0 },
 };
 
@@ -62,7 +69,7 @@ const struct key listed_link_keys[] = {
 	{ "from", LISTED(from), NULL, NULL, WORDS },
 	{ "to", LISTED(to), NULL, NULL, WORDS },
 	{ "type", LISTED(type), NULL, NULL, WORDS },
-	LINK_KEYS(LISTED_LINK),
+	LINK_KEYS(LISTED_LINK, offsetof(struct link_settings, link)),
 	{ 0 },
 };
 
@@ -107,11 +114,12 @@ static const struct key scheduler_keys[] = {
 };
 
 const struct key target_keys[] = {
-	{ "version", TOP(version), "1", "of this format", COUNT(1, TARGET_FORMAT_VERSION) },
+	{ "version", TOP(version), "2", "of this format", COUNT(1, TARGET_FORMAT_VERSION) },
 	{ "name", TOP(name), "unnamed", NULL, WORDS },
 	{ "description", TOP(description), NULL, NULL, WORDS },
 	{ "nodes", TOP(node_count), NULL, NULL, COUNT(1, TARGET_MAX_NODES) },
 	{ "node_ids", TOP(node_ids), NULL, "as programs see them", WORDS },
+	{ "sockets", TOP(socket_count), "auto", "auto: nodes that on-die links join are one", COUNT(1, TARGET_MAX_NODES) },
 	SECTION("node", offsetof(struct settings, node), node_keys),
 	{ "per_node", TOP(per_node), NULL, "where nodes differ from `node`, by id", WORDS },
 	SECTION("interconnect", 0, interconnect_keys),

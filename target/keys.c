@@ -11,24 +11,90 @@ static bool is_auto(const struct key *key, const char *text)
 	return key->fallback && !strcmp(key->fallback, "auto") && !strcasecmp(text, "auto");
 }
 
-static int read_number(const struct tree *value, const struct key *key, const char *path,
-		       void *field, struct error *err)
+uint32_t keys_instances(const char *size)
 {
+	const char *open = strchr(size, '(');
+	unsigned long count;
+	char *end;
+
+	if (!open)
+		return 0;
+	count = strtoul(open + 1, &end, 10);
+	if (strcasecmp(end, " instances)") != 0 && strcasecmp(end, " instance)") != 0)
+		return 0;
+	return count <= TARGET_MAX_CPUS ? (uint32_t)count : 0;
+}
+
+/* The first `length` bytes of the text, which the key's default helps to find a hint for. */
+static int parse_part(const char *text, size_t length, const struct key *key, double *number,
+		      struct error *err)
+{
+	double typical = 0;
+	char *part;
+	int status;
+
+	while (length && text[length - 1] == ' ')
+		length--;
+	part = strndup(text, length);
+	if (!part)
+		return error_no_memory(err);
+	if (key->fallback && units_parse(key->fallback, key->quantity, &typical, err))
+		typical = 0;
+	status = units_parse_near(part, key->quantity, key->low, key->high, typical, number, err);
+	free(part);
+	return status;
+}
+
+/* "80 Gb/s", or that of each lane: "6.4 GT/s", "32 GT/s x16" or "16 x 32 GT/s". */
+static int parse_link_rate(const char *text, const struct key *key, struct target_link *link,
+			   struct error *err)
+{
+	static const struct key lane = { .quantity = QUANTITY_TRANSFERS_PER_S,
+					 .low = 1e6,
+					 .high = 1e12 };
+	static const struct key lanes = { .quantity = QUANTITY_COUNT, .low = 1, .high = MAX_LANES };
+	const char *unit = strcasestr(text, "T/s"), *times = strpbrk(text, "xX");
+	double before, after;
+
+	link->per_lane = unit && !strcasestr(text, "bit/s");
+	if (!link->per_lane || !times)
+		return parse_part(text, strlen(text), link->per_lane ? &lane : key,
+				  &link->bits_per_s, err);
+	if (parse_part(text, (size_t)(times - text), unit < times ? &lane : &lanes, &before, err) ||
+	    parse_part(times + 1, strlen(times + 1), unit < times ? &lanes : &lane, &after, err))
+		return -1;
+	link->per_lane = false;
+	link->bits_per_s = before * after;
+	return 0;
+}
+
+static int parse_number(const char *text, const struct key *key, void *field, struct error *err)
+{
+	bool listed = key->type == KEY_CACHE_SIZE && keys_instances(text);
 	double number = 0;
 
-	if (!is_auto(key, value->text) &&
-	    units_parse_within(value->text, key->quantity, key->low, key->high, &number, err)) {
-		error_format_prefix(err, "%s", path);
-		tree_locate(value, err);
+	if (key->type == KEY_LINK_RATE)
+		return parse_link_rate(text, key, field, err);
+	if (!is_auto(key, text) &&
+	    parse_part(text, listed ? strcspn(text, "(") : strlen(text), key, &number, err))
 		return -1;
-	}
 	if (key->type == KEY_U32)
 		*(uint32_t *)field = (uint32_t)llround(number);
-	else if (key->type == KEY_U64)
+	else if (key->type == KEY_U64 || key->type == KEY_CACHE_SIZE)
 		*(uint64_t *)field = (uint64_t)llround(number);
 	else
 		*(double *)field = number;
 	return 0;
+}
+
+static int read_number(const struct tree *value, const struct key *key, const char *path,
+		       void *field, struct error *err)
+{
+	if (!parse_number(value->text, key, field, err))
+		return 0;
+	error_format_prefix(err, "%s", path);
+	tree_locate(value, err);
+	return -1;
 }
 
 static int read_key(struct tree *value, const struct key *key, const char *where, void *field,
@@ -53,6 +119,40 @@ static int read_key(struct tree *value, const struct key *key, const char *where
 	return 0;
 }
 
+/* Writes the path to the nearest key of this name in the sections below `keys`. */
+static bool find_below(const struct key *keys, const char *name, char *path, size_t size)
+{
+	for (const struct key *key = keys; key->name; key++)
+		if (!strcasecmp(key->name, name))
+			return snprintf(path, size, "%s", key->name) > 0;
+	for (const struct key *key = keys; key->name; key++) {
+		int used = snprintf(path, size, "%s.", key->name);
+
+		if (key->keys && find_below(key->keys, name, path + used, size - (size_t)used))
+			return true;
+	}
+	return false;
+}
+
+/* The nearest spelling is no help for a key that is right, but in the wrong section. */
+static int check_places(const struct tree *map, const struct key *keys, const char *where,
+			struct error *err)
+{
+	for (size_t i = 0; map->kind == TREE_MAP && i < map->children.count; i++) {
+		const struct tree *child = map->children.items[i];
+		char path[96];
+		bool below = find_below(keys, child->key, path, sizeof(path));
+
+		if (below ? strchr(path, '.') != NULL
+			  : find_below(target_keys, child->key, path, sizeof(path)))
+			return tree_error(child, err,
+					  "unknown key '%.60s'%s%s; did you mean '%s%s%s'?",
+					  child->key, *where ? " in " : "", where,
+					  below ? where : "", below && *where ? "." : "", path);
+	}
+	return 0;
+}
+
 int keys_read(struct tree *map, const struct key *keys, const char *where, void *into,
 	      struct error *err)
 {
@@ -61,7 +161,7 @@ int keys_read(struct tree *map, const struct key *keys, const char *where, void 
 
 	for (count = 0; keys[count].name; count++)
 		names[count] = keys[count].name;
-	if (tree_check_keys(map, names, count, where, err))
+	if (check_places(map, keys, where, err) || tree_check_keys(map, names, count, where, err))
 		return -1;
 	if (map->kind == TREE_SCALAR) {
 		free(map->text);

@@ -5,13 +5,16 @@
 #include "base/yaml_tree.h"
 #include "target/target.h"
 
-#define TARGET_FORMAT_VERSION 1
+#define TARGET_FORMAT_VERSION 2
+#define MAX_LANES 4096
 
 enum key_type {
 	KEY_U32,
 	KEY_U64,
 	KEY_DOUBLE,
 	KEY_TEXT, /* stored as a pointer into the tree */
+	KEY_LINK_RATE, /* stored in a whole struct target_link: it may be the rate of one lane */
+	KEY_CACHE_SIZE, /* a KEY_U64 that may end as in lscpu: "(2 instances)" */
 	KEY_SECTION,
 	KEY_TREE, /* stored as a pointer to the tree, for code that knows its shape */
 };
@@ -36,7 +39,7 @@ struct link_settings {
 
 /* What a file says, before the nodes and links are laid out. */
 struct settings {
-	uint32_t version, node_count;
+	uint32_t version, node_count, socket_count;
 	const char *name, *description;
 	struct tree *node_ids, *per_node;
 	struct target_node node;
@@ -67,6 +70,12 @@ int keys_read(struct tree *map, const struct key *keys, const char *where, void 
  * puts all in the table's order, and gives each its help. Returns 0, or -1 without memory.
  */
 int keys_complete(struct tree *map, const struct key *keys, const struct tree *defaults);
+
+/* The number in the "(2 instances)" that ends a size, or 0. */
+uint32_t keys_instances(const char *size);
+
+/* Gives a link what its type, a checked name, has besides the keys. */
+void link_type_mark(const char *type, struct target_link *link);
 
 /* The defaults of a link type, shaped as `interconnect`. `type` names it, and is respelled. */
 struct tree *link_type_defaults(struct tree *type, struct error *err);

@@ -96,8 +96,7 @@ static int expect_entries(const struct tree *map, const char *what, struct error
 	return 0;
 }
 
-/* The value that decides a key for one node. */
-static const struct tree *node_value(const struct target *target, uint32_t node, const char *path)
+const struct tree *layout_node_value(const struct target *target, uint32_t node, const char *path)
 {
 	const struct tree *per_node = tree_find(target->settings, "per_node");
 	struct error ignored;
@@ -151,7 +150,7 @@ static int check_sets_count(const struct target *target, const struct tree *map,
 			continue;
 		}
 		for (uint32_t node = 0; node < target->node_count && !counts; node++)
-			counts = node_value(target, node, path) == value;
+			counts = layout_node_value(target, node, path) == value;
 		if (!counts)
 			return tree_error(
 				value, err,
@@ -159,6 +158,24 @@ static int check_sets_count(const struct target *target, const struct tree *map,
 				path);
 	}
 	return 0;
+}
+
+/* lscpu gives the sum of a machine's caches and their number. The nodes that it holds for share
+ * them. */
+static void share_listed_cache(struct target *target, uint32_t index)
+{
+	const struct tree *size = layout_node_value(target, index, "cache");
+	uint32_t instances = keys_instances(size->text), sharers = 0;
+	struct target_node *node = &target->nodes[index];
+
+	for (uint32_t other = 0; instances && other < target->node_count; other++)
+		sharers += target->nodes[other].cores &&
+			   layout_node_value(target, other, "cache") == size;
+	if (!sharers)
+		return;
+	node->cache_bytes /= sharers;
+	if (!node->caches)
+		node->caches = max(instances / sharers, 1);
 }
 
 static int finish_node(struct target *target, uint32_t index, struct error *err)
@@ -173,17 +190,20 @@ static int finish_node(struct target *target, uint32_t index, struct error *err)
 	    (node->remote_cache_bytes && node->remote_cache_bytes < set_bytes)) {
 		const char *key = node->cache_bytes < set_bytes ? "cache" : "remote_cache";
 
-		return tree_error(node_value(target, index, key), err,
+		return tree_error(layout_node_value(target, index, key), err,
 				  "%s is less than one set of %u ways; give %u B or more", key,
 				  node->cache_ways, (unsigned int)set_bytes);
 	}
 	if (memory->size_bytes && memory->size_bytes < PAGE_BYTES)
-		return tree_error(node_value(target, index, "memory.size"), err,
+		return tree_error(layout_node_value(target, index, "memory.size"), err,
 				  "memory.size is less than a page; give 0, or 4 KiB or more");
 	if (!memory->banks)
 		memory->banks = (uint32_t)clamp(ceil(busy_banks / BANK_LOAD), 1, 65536);
 	node->first_cpu = target->cpu_count;
-	target->cpu_count += node->cores;
+	node->first_core = target->core_count;
+	node->cpus = node->cores * node->threads_per_core;
+	target->cpu_count += node->cpus;
+	target->core_count += node->cores;
 	return 0;
 }
 
@@ -204,16 +224,18 @@ int layout_nodes(struct target *target, const struct settings *settings, struct 
 	     check_sets_count(target, tree_find(target->settings, "node"), "", err)))
 		return -1;
 	for (uint32_t node = 0; node < target->node_count; node++) {
+		share_listed_cache(target, node);
 		if (finish_node(target, node, err))
 			return -1;
 		has_memory |= target->nodes[node].memory.size_bytes > 0;
 	}
 	if (!target->cpu_count || target->cpu_count > TARGET_MAX_CPUS)
-		return tree_error(node_value(target, 0, "cores"), err,
-				  "the machine has %u cores; give it from 1 to %d in all",
-				  target->cpu_count, TARGET_MAX_CPUS);
+		return tree_error(
+			layout_node_value(target, 0, "cores"), err,
+			"the machine has %u cores with %u CPUs; give it from 1 to %d CPUs in all",
+			target->core_count, target->cpu_count, TARGET_MAX_CPUS);
 	if (!has_memory)
-		return tree_error(node_value(target, 0, "memory.size"), err,
+		return tree_error(layout_node_value(target, 0, "memory.size"), err,
 				  "no node has memory; give one a memory.size above 0");
 	return 0;
 }

@@ -78,11 +78,24 @@ static int imply_graph(struct tree *root, struct error *err)
 	return tree_add(section, TREE_SCALAR, "topology", "graph") ? 0 : error_no_memory(err);
 }
 
+/* With the defaults filled in, the settings have every key of this format. */
+static int raise_version(struct tree *version, struct error *err)
+{
+	char *text = strdup(units_format(TARGET_FORMAT_VERSION, QUANTITY_COUNT, 6).text);
+
+	if (!text)
+		return error_no_memory(err);
+	free(version->text);
+	version->text = text;
+	return 0;
+}
+
 static int read_settings(struct target *target, struct settings *settings, struct error *err)
 {
 	struct tree *root = target->settings;
 
-	if (check_version(root, err) || keys_read(root, target_keys, "", settings, err))
+	if (check_version(root, err) || tree_require_values(root, err) ||
+	    keys_read(root, target_keys, "", settings, err))
 		return -1;
 	if (!settings->node_count)
 		return tree_error(root, err,
@@ -92,9 +105,17 @@ static int read_settings(struct target *target, struct settings *settings, struc
 	target->source = tree_format(root);
 	if (!target->source)
 		return error_no_memory(err);
-	if (imply_graph(root, err) || add_defaults(root, err))
+	if (imply_graph(root, err) || add_defaults(root, err) ||
+	    keys_read(root, target_keys, "", settings, err))
 		return -1;
-	return keys_read(root, target_keys, "", settings, err);
+	link_type_mark(settings->type, &settings->link);
+	if (settings->group_type)
+		link_type_mark(settings->group_type, &settings->group_link);
+	if (wiring_check_lanes(tree_at(root, "interconnect.link"), &settings->link, err) ||
+	    wiring_check_lanes(tree_at(root, "interconnect.group.link"), &settings->group_link,
+			       err))
+		return -1;
+	return raise_version(tree_find(root, "version"), err);
 }
 
 static int build(struct target *target, struct error *err)
@@ -112,7 +133,7 @@ static int build(struct target *target, struct error *err)
 	target->storage = settings.storage;
 	target->time_slice_ps = settings.time_slice_ps;
 	if (layout_nodes(target, &settings, err) || layout_links(target, &settings, err) ||
-	    layout_extra_latency(target, &settings, err))
+	    layout_sockets(target, &settings, err) || layout_extra_latency(target, &settings, err))
 		return -1;
 	if (strcasecmp(settings.storage_node, "auto") != 0)
 		storage_node = layout_find_node(target, tree_at(target->settings, "storage.node"),

@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -21,16 +22,31 @@ struct target_memory {
 	uint64_t size_bytes; /* 0: the node has no memory */
 	uint64_t latency_ps; /* idle, load to use, from the node's own cores */
 	double bytes_per_s;
+	double write_cost; /* a line that is written takes the bandwidth of this many that are read
+			    */
 	uint32_t banks;
 	uint64_t bank_busy_ps; /* for which an access holds its bank; 0: banks never conflict */
 };
 
+/* In bytes a second. */
+static inline double target_memory_rate(const struct target_memory *memory, bool writes)
+{
+	return writes ? memory->bytes_per_s / memory->write_cost : memory->bytes_per_s;
+}
+
 struct target_node {
 	uint32_t id;
 	uint32_t cores; /* 0: the node has no CPUs */
-	uint32_t first_cpu; /* CPUs are numbered node by node */
+	uint32_t threads_per_core;
+	uint32_t cpus; /* its hardware threads */
+	/* CPUs, cores and last-level caches are numbered node by node. */
+	uint32_t first_cpu, first_core, first_cache;
+	uint32_t socket, sockets; /* its cores are in `sockets` of them, from this one on */
+	double clock_hz; /* 0: the host's */
+	double work_per_cycle; /* against a Skylake core; 0: the host's */
 	uint32_t misses_in_flight; /* for one core, prefetches included */
-	uint64_t cache_bytes; /* last level, shared by the node's cores */
+	uint32_t caches; /* of the last level; 0 without cores */
+	uint64_t cache_bytes; /* of them all */
 	uint32_t cache_ways;
 	uint64_t cache_latency_ps; /* to hand a line to another node or core, or to invalidate it */
 	uint64_t remote_cache_bytes; /* 0: none */
@@ -43,6 +59,9 @@ struct target_node {
 struct target_link {
 	uint32_t from, to; /* vertices: the nodes, then the switches */
 	double bits_per_s; /* before line coding */
+	bool per_lane; /* only while loading: bits_per_s is still that of one lane */
+	uint32_t lanes, usual_lanes; /* as given, or 0; and those of its type */
+	bool on_die; /* its ends are in one socket */
 	double coding; /* the share of the bits that carry packets, such as 0.8 */
 	uint64_t propagation_ps;
 	uint32_t header_bytes; /* of each packet */
@@ -97,7 +116,7 @@ struct tree;
 struct target {
 	char *name;
 	uint32_t node_count;
-	uint32_t cpu_count;
+	uint32_t cpu_count, core_count, cache_count, socket_count;
 	struct target_node *nodes;
 	struct target_interconnect interconnect;
 	struct target_storage storage;
@@ -117,6 +136,37 @@ static inline uint64_t target_memory_latency_ps(const struct target *target, uin
 
 	return target->nodes[home].memory.latency_ps +
 	       (uint64_t)(extra_ps ? extra_ps[from * target->node_count + home] : 0);
+}
+
+/*
+ * Where a CPU of a node is, as numbers in the whole machine. A node's CPUs are the first threads of
+ * its cores, then the second ones. Its caches and sockets share its cores out in order.
+ */
+static inline uint32_t target_cpu_thread(const struct target_node *node, uint32_t cpu)
+{
+	return (cpu - node->first_cpu) / node->cores;
+}
+
+static inline uint32_t target_cpu_core(const struct target_node *node, uint32_t cpu)
+{
+	return node->first_core + (cpu - node->first_cpu) % node->cores;
+}
+
+static inline uint32_t target_cpu_cache(const struct target_node *node, uint32_t cpu)
+{
+	return node->first_cache +
+	       (cpu - node->first_cpu) % node->cores * node->caches / node->cores;
+}
+
+static inline uint32_t target_cpu_socket(const struct target_node *node, uint32_t cpu)
+{
+	return node->socket + (cpu - node->first_cpu) % node->cores * node->sockets / node->cores;
+}
+
+/* Of one of the node's last-level caches. */
+static inline uint64_t target_cache_bytes(const struct target_node *node)
+{
+	return node->caches ? node->cache_bytes / node->caches : 0;
 }
 
 /* `name` is a file, a preset, or NULL for the default. Each of `sets` is "KEY=VALUE". */

@@ -244,8 +244,8 @@ HOOK(int, getcpu, (unsigned int *cpu, unsigned int *node))
 HOOK(long, sysconf, (int name))
 {
 	if (name == _SC_LEVEL3_CACHE_SIZE)
-		return (long)view->nodes[own_slot()->node].cache_bytes;
+		return (long)view->cpus[own_slot()->cpu].cache_bytes;
 	if (name == _SC_LEVEL3_CACHE_ASSOC)
-		return view->nodes[own_slot()->node].cache_ways;
+		return view->cpus[own_slot()->cpu].cache_ways;
 	return real_sysconf(name);
 }

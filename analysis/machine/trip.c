@@ -72,12 +72,12 @@ static double request(struct planner *planner, uint32_t from, uint32_t to)
 }
 
 /* The memory's idle latency includes the service of its bus and its bank. */
-static double memory(struct planner *planner, uint32_t home)
+static double memory(struct planner *planner, uint32_t home, bool writes)
 {
 	const struct target_memory *memory = &planner->target->nodes[home].memory;
 
-	add_stop(planner, STATION_MEMORY, home, TARGET_LINE_BYTES * 1e9 / memory->bytes_per_s,
-		 false);
+	add_stop(planner, STATION_MEMORY, home,
+		 TARGET_LINE_BYTES * 1e9 / target_memory_rate(memory, writes), false);
 	if (memory->bank_busy_ps)
 		add_stop(planner, STATION_BANK, home, memory->bank_busy_ps * NS_PER_PS, false);
 	return target_memory_latency_ps(planner->target, planner->requester, home) * NS_PER_PS;
@@ -175,7 +175,7 @@ static double answer(struct planner *planner, struct transaction transaction)
 		ns = request(planner, home, planner->requester);
 		return directory_ns + race(planner, transaction, first, ns);
 	default:
-		ns = memory(planner, home);
+		ns = memory(planner, home, false);
 		ns += message(planner, home, planner->requester, TARGET_LINE_BYTES);
 		return race(planner, transaction, first, ns);
 	}
@@ -193,7 +193,7 @@ int trip_plan(struct trip *trip, const struct machine *machine, uint32_t request
 	} else if (transaction.kind == TRANSACTION_WRITEBACK) {
 		trip->idle_ns =
 			message(&planner, transaction.peer, transaction.home, TARGET_LINE_BYTES);
-		trip->idle_ns += memory(&planner, transaction.home);
+		trip->idle_ns += memory(&planner, transaction.home, true);
 		leave_behind(trip, 0, trip->stops.count);
 	} else {
 		trip->idle_ns = request(&planner, requester, transaction.home);

@@ -128,7 +128,7 @@ static int try_options(struct advisor *advisor)
 	snprintf(compact.how, sizeof(compact.how), "numactl --physcpubind=0-%zu",
 		 result->threads.count - 1);
 	/* With fewer threads it is the same as one node, and with more it uses all of them. */
-	if (result->threads.count > result->target->nodes[0].cores &&
+	if (result->threads.count > result->target->nodes[0].cpus &&
 	    result->threads.count < result->target->cpu_count && try_command(advisor, compact))
 		return -1;
 	return try_one_node(advisor);

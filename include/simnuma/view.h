@@ -21,8 +21,17 @@ enum sn_place {
 struct sn_view_node {
 	__u32 id; /* the number that the program knows it by */
 	__u32 first_cpu, cpus;
-	__u32 cache_ways;
-	__u64 cache_bytes;
+};
+
+/* Where a CPU is. Cores and caches are counted within its socket. */
+struct sn_view_cpu {
+	__u64 cache_bytes; /* of its last-level cache */
+	__u32 apic_id;
+	__u16 node_id, socket, core;
+	__u16 cache_cpus, socket_cpus, socket_cores, socket_caches, socket_nodes;
+	__u8 cache_ways, threads_per_core;
+	/* The low bits of apic_id that tell the CPUs of one core, cache and socket apart. */
+	__u8 core_shift, cache_shift, socket_shift;
 };
 
 /* Any thread may set another's affinity, also in another process. */
@@ -44,6 +53,7 @@ struct sn_view {
 	struct sn_nodes with_memory;
 	char folder[SN_FOLDER_BYTES]; /* holds the target's files, under sys/, proc/ and cgroup/ */
 	struct sn_view_node nodes[SN_MAX_NODES];
+	struct sn_view_cpu cpus[SN_MAX_CPUS];
 	/* For each node, all those with memory, the nearest first; node_count items apart. */
 	__u16 nearest[SN_MAX_NODES * SN_MAX_NODES];
 	struct sn_view_thread threads[SN_VIEW_THREADS];

@@ -36,7 +36,7 @@ TEST(the_view_writes_sets_as_linux_does_and_leaves_nothing_behind)
 	EXPECT_STREQ("3ff,f0000000\n", node_file("node7/cpumap"));
 	EXPECT_STREQ("\n", node_file("node1/cpulist"));
 	EXPECT_STREQ("000,00000000\n", node_file("node1/cpumap"));
-	EXPECT_STREQ("7\n", node_file("node7/cpu41/topology/physical_package_id"));
+	EXPECT_STREQ("2\n", node_file("node7/cpu41/topology/physical_package_id"));
 	view_remove(view);
 	EXPECT_EQ(-1, access(shared.folder, F_OK));
 }

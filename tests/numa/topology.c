@@ -55,6 +55,46 @@ TEST(lscpu_and_lstopo_show_the_target)
 	EXPECT(!strstr(map, "PU L#16"));
 }
 
+#define CHIPLETS "--set sockets=2 --set node.threads_per_core=2 --set node.caches=2"
+
+TEST(sockets_threads_and_caches_within_a_node_are_shown)
+{
+	const char *cpus = output_with(CHIPLETS, "sh -c 'LC_ALL=C lscpu | tr -s \" \"'");
+
+	EXPECT_CONTAINS("Thread(s) per core: 2\nCore(s) per socket: 8\nSocket(s): 2\n", cpus);
+	EXPECT_CONTAINS("L3 cache: 32 MiB (8 instances)", cpus);
+	EXPECT_CONTAINS("NUMA node3 CPU(s): 24-31\n", cpus);
+	write_file("parts.sh",
+		   "for part in core:15 l3:7 package:1; do\n"
+		   "hwloc-calc --po -I pu $part; done\n"
+		   "grep -E '^(physical id|siblings|core id|cpu cores)' /proc/cpuinfo | tail -4\n");
+	EXPECT_STREQ("27,31\n26,30,27,31\n16,20,17,21,18,22,19,23,24,28,25,29,26,30,27,31\n"
+		     "physical id\t: 1\nsiblings\t: 16\ncore id\t\t: 7\ncpu cores\t: 8\n",
+		     output_with(CHIPLETS, "sh parts.sh"));
+	EXPECT_STREQ("4194304\n", output_with(CHIPLETS, "getconf LEVEL3_CACHE_SIZE"));
+	EXPECT_CONTAINS(
+		"Socket(s): 2\n",
+		shell("LC_ALL=C simnuma run -t xeon6980p-2s-snc3 -- lscpu | tr -s ' '").out);
+}
+
+TEST(openmp_finds_its_places_among_sockets_caches_and_cores)
+{
+	static const char *const places[][2] = {
+		{ "sockets", "OMP_PLACES = '{0:16},{16:16}'" },
+		{ "ll_caches", "OMP_PLACES = '{0:2,4:2},{2:2,6:2},{8:2,12:2}," },
+		{ "cores", "OMP_PLACES = '{0,4},{1,5},{2,6},{3,7},{8,12}," },
+	};
+
+	for (size_t i = 0; i < sizeof(places) / sizeof(*places); i++)
+		EXPECT_CONTAINS(
+			places[i][1],
+			output_with(
+				CHIPLETS,
+				test_format(
+					"sh -c 'OMP_DISPLAY_ENV=true OMP_PLACES=%s numa_openmp 2>&1'",
+					places[i][0])));
+}
+
 TEST(the_jvm_sees_the_target)
 {
 	const char *log =

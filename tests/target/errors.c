@@ -56,13 +56,25 @@ TEST(a_bad_target_is_refused_with_its_line_and_a_remedy)
 		{ "nodes: 2\nper_node:\n  1-2: {cores: 0}", 3, "no node 2", "node_ids" },
 		{ "nodes: 2\nnode_ids: 0-2", 2, "3 ids", "agree" },
 		{ "nodes: 2\nstorage: {node: 2}", 2, "storage.node", "no node 2" },
+		{ "nodes: 4\nper_node: {1,3: {cores: 0}}", 2, "'1' has no value", "\"1,3\"" },
+		{ "nodes: 4\nper_node: {0,1,3: {cores: 0}}", 2, "no value", "\"0,1,3\"" },
+		{ "{nodes: 3, node_ids: 0,4,8, name: a}", 1, "no value", "\"0,4,8\"" },
+		{ "nodes: 4\nper_node:\n  1:\n  2: {cores: 1}", 3, "'1' has no value",
+		  "remove the key" },
+		{ "nodes: 4\ninterconnect:", 2, "'interconnect' has no value", "remove the key" },
+		{ NET "link: {lanes: 8}", 3, "lanes counts only", "GT/s" },
+		{ "nodes: 4\nsockets: 3", 2, "among 3 sockets", "'sockets: 4'" },
+		{ "nodes: 2\nper_node: {0: {socket: 1}}", 2, "node 1 has none", "every node" },
+		{ "nodes: 2\ncores: 8", 2, "unknown key 'cores'", "'node.cores'" },
+		{ NODE "latency: 80 ns", 3, "'latency' in node", "'node.memory.latency'" },
+		{ NODE "sockets: 2", 3, "'sockets' in node", "did you mean 'sockets'" },
 		{ "nodes: 1025", 1, "out of range", "1 to 1024" },
 		{ "", 1, "'nodes' is missing", "nodes: 2" },
 		{ "nodes: 2\nnodes: 4", 2, "twice, first on line 1", "remove" },
 		{ "nodes: 2\nNodes: 4", 2, "twice", "remove" },
 		{ "nodes: 2\nnode:\n\tcores: 2", 3, "not valid YAML", "not tabs" },
 		{ "nodes: 2\n---\nnodes: 4", 3, "second document", "keep one" },
-		{ "version: 2\nnew_key: 1", 1, "newer", "upgrade" },
+		{ "version: 3\nnew_key: 1", 1, "newer", "upgrade" },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
@@ -71,6 +83,30 @@ TEST(a_bad_target_is_refused_with_its_line_and_a_remedy)
 		EXPECT_CONTAINS(test_format("bad.yaml:%d: ", cases[i].line), text);
 		EXPECT_CONTAINS(cases[i].cause, text);
 		EXPECT_CONTAINS(cases[i].remedy, text);
+	}
+}
+
+TEST(a_number_without_a_unit_gets_a_hint_that_loads)
+{
+	static const char *const cases[][3] = {
+		{ "node.cache", "8388608", "8388608 B" },
+		{ "node.cache", "36608", "36608 KiB" },
+		{ "node.cache", "32", "32 MiB" },
+		{ "node.memory.size", "64", "64 GiB" },
+		{ "node.memory.bandwidth", "112664", "112664 MB/s" },
+		{ "node.clock", "2400", "2400 MHz" },
+		{ "interconnect.request", "16", "16 B" },
+		{ "interconnect.link.header", "8", "8 B" },
+		{ "scheduler.time_slice", "4", "4 ms" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		EXPECT_CONTAINS(
+			test_format("as in '%s'", cases[i][2]),
+			refusal("nodes: 2", test_format("%s=%s", cases[i][0], cases[i][1])));
+		EXPECT_EQ(0, shell("simnuma target check four-socket --set '%s=%s'", cases[i][0],
+				   cases[i][2])
+				     .status);
 	}
 }
 

@@ -129,6 +129,80 @@ TEST(a_target_of_version_1_loads_also_from_its_source_and_as_shown)
 	free(source);
 }
 
+static void expect_second_fixture(struct target *target)
+{
+	static const double link_gbs[] = { 384, 128, 768, 256 };
+	const struct target_node *node = &target->nodes[2];
+
+	EXPECT_EQ(48, target->cpu_count);
+	EXPECT_EQ(24, target->core_count);
+	EXPECT_EQ(12, target->cache_count);
+	EXPECT_EQ(2, target->socket_count);
+	EXPECT_EQ(2400000000, node->clock_hz);
+	EXPECT_NEAR(1.25, node->work_per_cycle, 0);
+	EXPECT_NEAR(1.5, node->memory.write_cost, 0);
+	EXPECT_EQ(64LL << 30, node->memory.size_bytes);
+	EXPECT_EQ(32 << 20, target_cache_bytes(node));
+	/* Node 2 has the CPUs 24 to 35, the cores 12 to 17 and the caches 6 to 8. */
+	EXPECT_EQ(1, target_cpu_thread(node, 33));
+	EXPECT_EQ(15, target_cpu_core(node, 33));
+	EXPECT_EQ(7, target_cpu_cache(node, 33));
+	EXPECT_EQ(0, target_cpu_socket(node, 33));
+	for (size_t i = 0; i < ARRAY_SIZE(link_gbs); i++)
+		EXPECT_NEAR(link_gbs[i], target->interconnect.links[i].bits_per_s / 1e9, 1e-9);
+	target_free(target);
+}
+
+TEST(a_target_of_version_2_loads_also_as_shown)
+{
+	const char *path = source_path("tests/fixtures/target-v2.yaml");
+
+	expect_second_fixture(load(path, NULL));
+	expect_second_fixture(parse(shell("simnuma target show %s", path).out));
+}
+
+/* Version 1 took `{1,3: {cores: 0}}`, and its recordings hold that in this form. */
+TEST(a_stored_target_with_an_empty_entry_loads_as_it_did)
+{
+	struct target *target = parse("nodes: 4\nper_node:\n  1: \"\"\n  3:\n    cores: 0\n");
+
+	EXPECT_EQ(12, target->cpu_count);
+	target_free(target);
+}
+
+TEST(sockets_follow_from_the_links_or_from_their_number)
+{
+	static const struct {
+		const char *keys;
+		uint32_t sockets, last_socket, caches;
+	} cases[] = {
+		{ "name: a", 4, 3, 4 },
+		{ "interconnect: {type: on-die}", 1, 0, 4 },
+		{ "interconnect: {group: {nodes: 2, type: on-die}}", 2, 1, 4 },
+		{ "interconnect: {group: {nodes: 2, type: qpi}}", 4, 3, 4 },
+		{ "sockets: 2", 2, 1, 4 },
+		{ "sockets: 8", 8, 7, 8 },
+		{ "node: {cache: 256 MiB (8 instances)}", 4, 3, 8 },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct target *target = parse(test_format("nodes: 4\n%s", cases[i].keys));
+
+		EXPECT_EQ(cases[i].sockets, target->socket_count);
+		EXPECT_EQ(cases[i].last_socket, target_cpu_socket(&target->nodes[3], 15));
+		EXPECT_EQ(cases[i].caches, target->cache_count);
+		target_free(target);
+	}
+}
+
+TEST(a_cache_as_lscpu_sums_it_is_shared_among_the_nodes)
+{
+	struct target *target = parse("nodes: 4\nnode: {cache: 71.5 MiB (2 instances)}");
+
+	EXPECT_EQ(18304 << 10, target->nodes[3].cache_bytes);
+	target_free(target);
+}
+
 TEST(a_target_loads_as_windows_saves_it)
 {
 	static const char *const ways[] = {
@@ -139,6 +213,8 @@ TEST(a_target_loads_as_windows_saves_it)
 		"iconv -t UTF-32",
 		"(printf '# caf\\351\\n'; cat)",
 		"sed 's/^nodes/Nodes/; s/upi/UPI/; s/ GiB/ gib/; s/cache_ways/cache-ways/'",
+		"sed 's/ /\\xc2\\xa0/g'",
+		"(echo 'Our machine:'; echo '```yaml'; cat; echo '```'; echo 'Thanks!')",
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(ways); i++) {

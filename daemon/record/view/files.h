@@ -8,18 +8,20 @@
 #define CPU_FOLDER "sys/devices/system/cpu"
 #define NODE_FOLDER "sys/devices/system/node"
 
-/* Each node with CPUs is one socket, and each CPU one core. */
-void write_cpu_files(struct folder *folder, const struct target *target);
+/* `cpus` is from describe_cpus(). */
+void write_cpu_files(struct folder *folder, const struct target *target,
+		     const struct sn_view_cpu *cpus);
 void write_node_files(struct folder *folder, const struct target *target,
 		      const struct routes *routes);
 
 /* /proc/cpuinfo, and the files of a control group that sets no limit. */
-void write_process_files(struct folder *folder, const struct target *target);
+void write_process_files(struct folder *folder, const struct target *target,
+			 const struct sn_view_cpu *cpus);
 
 static inline struct id_set cpus_of_node(const struct target *target,
 					 const struct target_node *node)
 {
-	return id_range(node->first_cpu, node->cores, target->cpu_count);
+	return id_range(node->first_cpu, node->cpus, target->cpu_count);
 }
 
 /* The ids of the nodes that have at least this many cores and bytes of memory. */

@@ -59,8 +59,8 @@ static void write_node(struct folder *folder, const struct target *target,
 		    "Node %u HugePages_Free:      0\n"
 		    "Node %u HugePages_Surp:      0\n",
 		    id, kib, id, kib, id, id, id, id);
-	for (uint32_t core = 0; core < node->cores; core++)
-		folder_link_to(folder, "../../cpu", "cpu", node->first_cpu + core);
+	for (uint32_t cpu = node->first_cpu; cpu < node->first_cpu + node->cpus; cpu++)
+		folder_link_to(folder, "../../cpu", "cpu", cpu);
 }
 
 void write_node_files(struct folder *folder, const struct target *target,

@@ -25,22 +25,22 @@ static char *read_host_cpu(void)
 	return text;
 }
 
-static void print_line(FILE *out, const char *line, int length, const struct target_node *node,
-		       uint32_t core)
+static void print_line(FILE *out, const char *line, int length, const struct sn_view_cpu *cpu,
+		       uint32_t number)
 {
 	const struct {
 		const char *key;
 		uint64_t value;
 		const char *unit;
 	} fields[] = {
-		{ "processor\t", node->first_cpu + core, "" },
-		{ "cache size\t", node->cache_bytes >> 10, " KB" },
-		{ "physical id\t", node->id, "" },
-		{ "siblings\t", node->cores, "" },
-		{ "core id\t\t", core, "" },
-		{ "cpu cores\t", node->cores, "" },
-		{ "apicid\t\t", node->first_cpu + core, "" },
-		{ "initial apicid\t", node->first_cpu + core, "" },
+		{ "processor\t", number, "" },
+		{ "cache size\t", cpu->cache_bytes >> 10, " KB" },
+		{ "physical id\t", cpu->socket, "" },
+		{ "siblings\t", cpu->socket_cpus, "" },
+		{ "core id\t\t", cpu->core, "" },
+		{ "cpu cores\t", cpu->socket_cores, "" },
+		{ "apicid\t\t", cpu->apic_id, "" },
+		{ "initial apicid\t", cpu->apic_id, "" },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(fields); i++) {
@@ -52,24 +52,23 @@ static void print_line(FILE *out, const char *line, int length, const struct tar
 	fprintf(out, "%.*s\n", length, line);
 }
 
-static void print_cpus(FILE *out, const char *host, const struct target_node *node)
+static void print_cpu(FILE *out, const char *host, const struct sn_view_cpu *cpu, uint32_t number)
 {
-	for (uint32_t core = 0; core < node->cores; core++) {
-		for (const char *line = host, *end; (end = strchr(line, '\n')); line = end + 1)
-			print_line(out, line, (int)(end - line), node, core);
-		putc('\n', out);
-	}
+	for (const char *line = host, *end; (end = strchr(line, '\n')); line = end + 1)
+		print_line(out, line, (int)(end - line), cpu, number);
+	putc('\n', out);
 }
 
 /* The model and the flags stay the host's, since its cores run the code. */
-static void write_cpuinfo(struct folder *folder, const struct target *target)
+static void write_cpuinfo(struct folder *folder, const struct target *target,
+			  const struct sn_view_cpu *cpus)
 {
 	char *host = read_host_cpu(), *text = NULL;
 	size_t bytes;
 	FILE *out = host ? open_memstream(&text, &bytes) : NULL;
 
-	for (uint32_t i = 0; out && i < target->node_count; i++)
-		print_cpus(out, host, &target->nodes[i]);
+	for (uint32_t i = 0; out && i < target->cpu_count; i++)
+		print_cpu(out, host, &cpus[i], i);
 	if (!out || fclose(out))
 		folder->failure = ENOMEM;
 	else
@@ -78,15 +77,16 @@ static void write_cpuinfo(struct folder *folder, const struct target *target)
 	free(host);
 }
 
-void write_process_files(struct folder *folder, const struct target *target)
+void write_process_files(struct folder *folder, const struct target *target,
+			 const struct sn_view_cpu *cpus)
 {
-	struct id_set cpus = id_range(0, target->cpu_count, target->cpu_count);
+	struct id_set all = id_range(0, target->cpu_count, target->cpu_count);
 	struct id_set with_memory = nodes_having(target, 0, 1);
 
 	folder_enter(folder, "proc");
-	write_cpuinfo(folder, target);
+	write_cpuinfo(folder, target, cpus);
 	folder_enter(folder, "cgroup");
-	folder_set(folder, "cpus", NULL, &cpus);
+	folder_set(folder, "cpus", NULL, &all);
 	folder_set(folder, "mems", NULL, &with_memory);
 	folder_file(folder, "max", "max 100000\n");
 	folder_file(folder, "quota", "-1\n");

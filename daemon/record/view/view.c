@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/util.h"
+#include "daemon/record/view/cpus.h"
 #include "daemon/record/view/files.h"
 #include "netsim/nearest.h"
 #include "target/place_option.h"
@@ -40,11 +41,11 @@ static int describe_nodes(struct sn_view *shared, const struct target *target, s
 	for (uint32_t i = 0; i < target->node_count; i++) {
 		const struct target_node *node = &target->nodes[i];
 
-		shared->nodes[i] = (struct sn_view_node){ node->id, node->first_cpu, node->cores,
-							  node->cache_ways, node->cache_bytes };
+		shared->nodes[i] = (struct sn_view_node){ node->id, node->first_cpu, node->cpus };
 		shared->node_ids = max(shared->node_ids, node->id + 1);
 		nearest_memories(target, routes, i, &shared->nearest[i * target->node_count]);
 	}
+	describe_cpus(shared->cpus, target);
 	shared->node_count = target->node_count;
 	nodes_with_memory(target, &shared->with_memory);
 	routes_free(routes);
@@ -70,7 +71,8 @@ static int check_limits(const struct target *target, size_t shared_bytes, struct
 }
 
 /* Thousands of small files are made fastest in memory. */
-static int write_folder(struct folder *folder, const struct target *target, struct error *err)
+static int write_folder(struct folder *folder, const struct target *target,
+			const struct sn_view_cpu *cpus, struct error *err)
 {
 	const char *const parents[] = { "/dev/shm", getenv("TMPDIR"), "/tmp" };
 	struct routes *routes = routes_new(target, err);
@@ -80,9 +82,9 @@ static int write_folder(struct folder *folder, const struct target *target, stru
 		if (!parents[i] || parents[i][0] != '/')
 			continue;
 		folder_create(folder, parents[i]);
-		write_cpu_files(folder, target);
+		write_cpu_files(folder, target, cpus);
 		write_node_files(folder, target, routes);
-		write_process_files(folder, target);
+		write_process_files(folder, target, cpus);
 		status = folder_finish(folder, err);
 	}
 	routes_free(routes);
@@ -99,7 +101,7 @@ struct view *view_create(const struct target *target, const char *place, const c
 	    read_options(tables, target, place, policy, err) || describe_nodes(tables, target, err))
 		return NULL;
 	view = calloc(1, sizeof(*view));
-	if (view ? write_folder(&view->folder, target, err) : error_no_memory(err)) {
+	if (view ? write_folder(&view->folder, target, tables->cpus, err) : error_no_memory(err)) {
 		free(view);
 		return NULL;
 	}

@@ -11,8 +11,8 @@ static uint32_t usable_cores(const struct target_node *node, const uint64_t *mas
 	uint32_t count = 0;
 
 	if (!mask)
-		return node->cores;
-	for (uint32_t core = 0; core < node->cores; core++)
+		return node->cpus;
+	for (uint32_t core = 0; core < node->cpus; core++)
 		count += cpu_mask_has(mask, node->first_cpu + core);
 	return count;
 }

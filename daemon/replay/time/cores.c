@@ -76,7 +76,7 @@ static uint32_t idle_cpu_of(const struct player *player, const struct actor *act
 {
 	const struct target_node *cpus = &player->target->nodes[node];
 
-	for (uint32_t core = 0; player->idle_on_node[node] && core < cpus->cores; core++) {
+	for (uint32_t core = 0; player->idle_on_node[node] && core < cpus->cpus; core++) {
 		uint32_t cpu = cpus->first_cpu + core;
 
 		if (!player->on_cpu[cpu] && may_use(player, actor, cpu))

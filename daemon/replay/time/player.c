@@ -312,8 +312,8 @@ static void set_stage(struct player *player)
 	const struct target *target = player->target;
 
 	for (uint32_t node = 0; node < target->node_count; node++) {
-		player->idle_on_node[node] = target->nodes[node].cores;
-		for (uint32_t core = 0; core < target->nodes[node].cores; core++)
+		player->idle_on_node[node] = target->nodes[node].cpus;
+		for (uint32_t core = 0; core < target->nodes[node].cpus; core++)
 			player->node_of_cpu[target->nodes[node].first_cpu + core] = node;
 	}
 	for (size_t i = 0; i < player->actor_count; i++) {
