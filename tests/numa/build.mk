@@ -9,3 +9,5 @@ $(BUILD)/tests/programs/numa_cpus_static: tests/programs/numa_cpus.c tests/progr
 	$(Q)$(CC) $(LANGUAGE) $(WARNINGS) -O2 -static -pthread -o $@ $<
 
 test-build: $(BUILD)/tests/programs/numa_cpus_static
+
+$(BUILD)/tests/run: $(BUILD)/obj/agent/numa/cpuid_leaves.o
