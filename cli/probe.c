@@ -1,9 +1,13 @@
 #include "report/probe.h"
 
+#include <string.h>
+
 #include "cli/command.h"
 #include "cli/options.h"
 #include "cli/outputs.h"
 #include "cli/progress.h"
+
+#define MOST_WRITES_A_READ 16 /* that a simulated core sends */
 
 enum {
 	JSON,
@@ -16,17 +20,40 @@ struct request {
 	struct output_file outputs[OUTPUTS];
 	struct words sets;
 	enum probe_pattern pattern;
+	double writes;
 	uint64_t seed;
 	uint32_t jobs;
 };
 
+/* "2:1", the lines read to those written. */
+static int parse_mix(const char *mix, double *writes, struct error *err)
+{
+	const char *colon = mix + strspn(mix, "0123456789");
+	double read, written;
+
+	if (colon > mix && *colon == ':' && colon[1] &&
+	    !colon[1 + strspn(colon + 1, "0123456789")]) {
+		read = strtod(mix, NULL);
+		written = strtod(colon + 1, NULL);
+		*writes = written / (read + written);
+		if (*writes == 1 ? !read : written <= MOST_WRITES_A_READ * read && read > 0)
+			return 0;
+	}
+	return error_set(err,
+			 "--mix takes reads:writes, such as 2:1 or 0:1, with at most %d writes a "
+			 "read, not '%.40s'",
+			 MOST_WRITES_A_READ, mix);
+}
+
 static int parse(int argc, char **argv, struct request *request, struct error *err)
 {
 	const char *pattern = probe_pattern_names[PROBE_LOCAL], *seed = NULL, *jobs = NULL;
+	const char *mix = "1:0";
 	const struct cli_option options[] = {
 		{ "--target", 't', .text = &request->target_name },
 		{ "--set", .words = &request->sets },
 		{ "--pattern", .text = &pattern },
+		{ "--mix", .text = &mix },
 		{ "--json", .text = &request->outputs[JSON].path },
 		{ "--html", .text = &request->outputs[HTML].path },
 		{ "--seed", .text = &seed },
@@ -40,6 +67,7 @@ static int parse(int argc, char **argv, struct request *request, struct error *e
 				 argv[1]);
 	if (operands < 0 ||
 	    option_choice("--pattern", &pattern, probe_pattern_names, PROBE_PATTERNS, err) ||
+	    parse_mix(mix, &request->writes, err) ||
 	    option_number("--seed", seed, 0, INT64_MAX, &request->seed, err) ||
 	    option_jobs(jobs, &request->jobs, err))
 		return -1;
@@ -56,6 +84,7 @@ static int measure(const struct request *request, const struct target *target, s
 
 	if (!prober)
 		return -1;
+	prober_set_writes(prober, request->writes);
 	progress_start("probing");
 	status = prober_run(prober, request->pattern, progress_update, &result, err);
 	progress_end();
@@ -108,6 +137,7 @@ COMMAND(probe, .name = "probe", .summary = "measure a target's latencies and ban
 		"  --set KEY=VALUE      overrides a key of the target; may repeat\n"
 		"  --pattern PATTERN    what the cores read under load: local (default), uniform\n"
 		"                       (all nodes alike) or hotspot (the first node)\n"
+		"  --mix READS:WRITES   the traffic of bandwidths and loads, such as 2:1 (default 1:0)\n"
 		"  --json FILE          saves all figures; - is standard output\n"
 		"  --html FILE          plots them on one page\n"
 		"  --seed N             of the random numbers (default 1)\n"

@@ -10,6 +10,7 @@
 #include "cli/command.h"
 #include "cli/options.h"
 #include "cli/outputs.h"
+#include "cli/progress.h"
 #include "report/machine.h"
 #include "target/presets.h"
 
@@ -69,22 +70,24 @@ static int check(const struct request *request, struct error *err)
 	return status;
 }
 
-static char *survey_and_fit(const struct request *request, struct error *err)
+static char *survey_and_fit(const struct request *request, struct survey *survey, struct error *err)
 {
-	struct survey *survey = survey_new();
-	int status = survey ? 0 : error_no_memory(err);
-	char *yaml = NULL;
+	char *yaml;
 
-	for (int i = 0; i < request->count && !status; i++)
-		status = survey_read_file(survey, request->operands[i], err);
-	if (!status && (!request->host || !survey_read_host(survey, err)) &&
-	    !survey_finish(survey, err))
-		yaml = fit_target(survey, request->sets.list.items, request->sets.list.count, err);
-	survey_free(survey);
+	for (int i = 0; i < request->count; i++)
+		if (survey_read_file(survey, request->operands[i], err))
+			return NULL;
+	if ((request->host && survey_read_host(survey, err)) || survey_finish(survey, err))
+		return NULL;
+	progress_start("fitting");
+	yaml = fit_target(survey, request->sets.list.items, request->sets.list.count,
+			  progress_update, err);
+	progress_end();
 	return yaml;
 }
 
-static int describe_import(const char *yaml, const char *path, struct error *err)
+static int describe_import(const char *yaml, const char *path, const struct notes *notes,
+			   struct error *err)
 {
 	struct target *target = target_parse(yaml, path, NULL, 0, err);
 	int status = target ? machine_describe(stdout, target, err) : -1;
@@ -92,6 +95,7 @@ static int describe_import(const char *yaml, const char *path, struct error *err
 	target_free(target);
 	if (status)
 		return -1;
+	notes_print(stdout, notes, "note: ", "      ");
 	fputs("The comments in ", stdout);
 	text_print(stdout, path, SIZE_MAX);
 	puts(" say what was measured and what is assumed.");
@@ -101,19 +105,23 @@ static int describe_import(const char *yaml, const char *path, struct error *err
 static int import(const struct request *request, struct error *err)
 {
 	const char *path = request->output ? request->output : "-";
+	struct survey *survey;
 	char *yaml;
 	int status;
 
 	if (outputs_check_apart(&(struct output_file){ "-o", path }, 1,
 				(const char *const *)request->operands, (size_t)request->count,
-				err))
+				err) ||
+	    file_check_writable(path, err))
 		return -1;
-	yaml = file_check_writable(path, err) ? NULL : survey_and_fit(request, err);
-	if (!yaml)
-		return -1;
-	status = file_write(path, yaml, strlen(yaml), err);
+	survey = survey_new();
+	if (!survey)
+		return error_no_memory(err);
+	yaml = survey_and_fit(request, survey, err);
+	status = yaml ? file_write(path, yaml, strlen(yaml), err) : -1;
 	if (!status && !file_is_standard_output(path))
-		status = describe_import(yaml, path, err);
+		status = describe_import(yaml, path, &survey->notes, err);
+	survey_free(survey);
 	free(yaml);
 	return status;
 }
@@ -189,8 +197,9 @@ COMMAND(target, .name = "target", .summary = "list, show, check and import targe
 		"  list     names the presets\n"
 		"  show     prints every key with its value and meaning, as YAML that loads again\n"
 		"  check    says what is wrong with a target, or else sums it up\n"
-		"  import   fits a target to the output of `mlc`, `numactl -H` or `lstopo --of xml`\n"
-		"           on one machine, or to this host; --set gives what they do not say\n"
+		"  import   fits a target to the output of `mlc`, `numactl -H`, `lscpu` or\n"
+		"           `lstopo --of xml` on one machine, or to this host; --set gives what they\n"
+		"           do not say\n"
 		"\n"
 		"examples:\n"
 		"  simnuma target show four-socket > mine.yaml\n"

@@ -6,6 +6,8 @@
 /* A server that knows when it will be free, so a visitor learns its turn as it arrives. */
 struct queue {
 	uint64_t free_at_ps;
+	uint64_t step_due_ps; /* of a link: when its lines so far would have passed at the step's
+				 rate */
 	struct queue_figures figures;
 	uint64_t counted_at_ps;
 	int32_t length;

@@ -2,6 +2,9 @@
 #include "base/util.h"
 #include "netsim/fabric_state.h"
 
+/* Lines that may come at once without the step. At 3/4 of its rate, random arrivals stay within. */
+#define STEP_BURST 16
+
 struct packet {
 	struct timer timer; /* its time is also when the packet joined its present queue */
 	struct message *message;
@@ -46,6 +49,20 @@ static void vacate_buffer(struct fabric *fabric, const struct packet *packet, ui
 			time_ps + channel_link(fabric->target, packet->channel)->propagation_ps);
 }
 
+/* A token bucket, which lets lines through at the step's rate and delays the others. */
+static uint64_t take_step(const struct fabric *fabric, struct queue *queue,
+			  const struct target_link *link, const struct packet *packet)
+{
+	uint64_t interval_ps = transfer_ps(packet->bytes, link->step_bytes_per_s);
+
+	if (packet->message->bytes < TARGET_LINE_BYTES)
+		return 0;
+	if (queue->step_due_ps > fabric->now_ps + STEP_BURST * interval_ps)
+		return link->step_ps;
+	queue->step_due_ps = max(queue->step_due_ps, fabric->now_ps) + interval_ps;
+	return 0;
+}
+
 /* The packet holds a credit. */
 static void transmit(struct fabric *fabric, struct packet *packet, uint32_t channel,
 		     uint32_t virtual_channel)
@@ -63,8 +80,10 @@ static void transmit(struct fabric *fabric, struct packet *packet, uint32_t chan
 
 		start_ps = max(start_ps, free_ps);
 	}
-	queue_leave(fabric, queue, packet->timer.time_ps, start_ps);
 	vacate_buffer(fabric, packet, start_ps);
+	if (link->step_ps)
+		start_ps += take_step(fabric, queue, link, packet);
+	queue_leave(fabric, queue, packet->timer.time_ps, start_ps);
 	packet->channel = channel;
 	packet->virtual_channel = virtual_channel;
 	packet->vertex = channel_sink(target, channel);

@@ -42,6 +42,24 @@ static void print_span(FILE *out, const char *label, const struct span *span)
 	fputs(", idle\n", out);
 }
 
+static const char *plural(uint32_t count)
+{
+	return count == 1 ? "" : "s";
+}
+
+static void print_processors(FILE *out, const struct target *target)
+{
+	double cache_bytes = 0;
+
+	for (uint32_t node = 0; node < target->node_count; node++)
+		if (target->nodes[node].cores)
+			cache_bytes += (double)target->nodes[node].cache_bytes;
+	fprintf(out, "\n%-16s%u socket%s, %u core%s, %u last-level cache%s of %s in all",
+		"processors", target->socket_count, plural(target->socket_count),
+		target->core_count, plural(target->core_count), target->cache_count,
+		plural(target->cache_count), units_format(cache_bytes, QUANTITY_BYTES, 4).text);
+}
+
 int machine_describe(FILE *out, const struct target *target, struct error *err)
 {
 	struct routes *routes = routes_new(target, err);
@@ -64,6 +82,7 @@ int machine_describe(FILE *out, const struct target *target, struct error *err)
 	}
 	routes_free(routes);
 	machine_headline(out, target);
+	print_processors(out, target);
 	fprintf(out, "\n%-16s%s, %s in all\n", "memory",
 		units_format(bytes, QUANTITY_BYTES, 4).text,
 		units_format(bytes_per_s, QUANTITY_BYTES_PER_S, 4).text);

@@ -75,12 +75,23 @@ void probe_print(FILE *out, const struct probe_result *result)
 	if (target->node_count > MAX_PRINTED_NODES)
 		fputs("--json FILE has the figures for each pair of nodes\n", out);
 	print_matrix(out, "Idle latency (ns)", target, result->idle_latency_ns);
-	print_matrix(out, "Bandwidth, all cores of one node reading (GB/s)", target,
-		     result->bandwidth_gbs);
+	if (result->writes)
+		fprintf(out, "\n%.0f%% of the lines are written, here and under load",
+			100 * result->writes);
+	print_matrix(out,
+		     result->writes ? "Bandwidth, all cores of one node (GB/s)"
+				    : "Bandwidth, all cores of one node reading (GB/s)",
+		     target, result->bandwidth_gbs);
 	print_matrix(out, "Cache-to-cache latency, line homed at the writer (ns)", target,
 		     result->writer_homed_ns);
 	print_matrix(out, "Cache-to-cache latency, line homed at the reader (ns)", target,
 		     result->reader_homed_ns);
+	if (result->writes == 1) {
+		fprintf(out, "\nPeak under %s load: %.2f GB/s\n",
+			probe_pattern_names[result->pattern],
+			result->loaded.items[result->loaded.count - 1].bandwidth_gbs);
+		return;
+	}
 	fprintf(out, "\nLatency under %s load\n", probe_pattern_names[result->pattern]);
 	fputs("       GB/s  measured ns  analytic ns  busiest part\n", out);
 	array_for_each(point, &result->loaded)
@@ -107,10 +118,11 @@ static json_t *probe_json(const struct probe_result *result)
 {
 	size_t nodes = result->target->node_count;
 
-	return json_pack("{si ss sI so so so so so so}",
+	return json_pack("{si ss sI so* so so so so so so}",
 		"version", PROBE_FORMAT_VERSION,
 		"pattern", probe_pattern_names[result->pattern],
 		"seed", (json_int_t)result->seed,
+		"writes", result->writes ? json_figure(result->writes) : NULL,
 		"idle_latency_ns", json_matrix(result->idle_latency_ns, nodes),
 		"bandwidth_gbs", json_matrix(result->bandwidth_gbs, nodes),
 		"cache_to_cache_ns", json_pack("{so so}",

@@ -163,7 +163,8 @@ static int check_sets_count(const struct target *target, const struct tree *link
 
 		array_for_each(item, &links->children)
 			counts |= !tree_find(*item, key) &&
-				  (!tree_find(*item, "type") || !strcmp(key, "buffer"));
+				  (!tree_find(*item, "type") || !strcmp(key, "buffer") ||
+				   !strcmp(key, "step_rate"));
 		if (!counts)
 			return tree_error(*value, err,
 					  "every link has its own %s; set " WHERE ".INDEX.%s", key,

@@ -56,6 +56,8 @@ const struct key node_keys[] = {
 	{ "coding", AT(coding), NULL, "the share of the bits that carry packets", QUANTITY_REAL, 0.01, 1, NULL }, \
 	{ "header", AT(header_bytes), NULL, "of each packet", BYTES(0, 4096) }, \
 	{ "bank_busy", AT(bank_busy_ps), NULL, "a line holds one of the link's banks this long; 0: no conflicts", TIME(0, 1e3 * NS) }, \
+	{ "step_latency", AT(step_ps), NULL, "added to the lines that exceed step_rate", TIME(0, 1e4 * NS) }, \
+	{ "step_rate", AT(step_bytes_per_s), "1 GB/s", "of the lines that cross without step_latency", RATE }, \
 	{ "buffer", AT(buffer_packets), "auto", "packets a virtual channel; auto: keeps the link full", COUNT(1, 65536) }
 
 const struct key link_keys[] = {

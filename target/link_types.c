@@ -44,7 +44,8 @@ struct tree *link_type_defaults(struct tree *type, struct error *err)
 	row = &link_types[index];
 	memcpy(type->text, row->name, strlen(type->text));
 	snprintf(yaml, sizeof(yaml),
-		 "link: {bandwidth: %s, coding: %s, header: %s, propagation: %s, bank_busy: 0 ns}\n"
+		 "link: {bandwidth: %s, coding: %s, header: %s, propagation: %s, bank_busy: 0 ns,"
+		 " step_latency: 0 ns}\n"
 		 "controller_latency: %s\nswitch_latency: %s\nmax_payload: %s\n",
 		 row->bandwidth, row->coding, row->header, row->propagation,
 		 row->controller_latency, row->switch_latency, row->max_payload);

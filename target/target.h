@@ -22,8 +22,7 @@ struct target_memory {
 	uint64_t size_bytes; /* 0: the node has no memory */
 	uint64_t latency_ps; /* idle, load to use, from the node's own cores */
 	double bytes_per_s;
-	double write_cost; /* a line that is written takes the bandwidth of this many that are read
-			    */
+	double write_cost; /* a written line takes the bandwidth of this many read ones */
 	uint32_t banks;
 	uint64_t bank_busy_ps; /* for which an access holds its bank; 0: banks never conflict */
 };
@@ -68,6 +67,9 @@ struct target_link {
 	uint32_t buffer_packets; /* at the receiver, for each virtual channel */
 	uint64_t bank_busy_ps; /* as given: `banks` stands for it */
 	uint32_t banks; /* a packet holds one for `banks` times its time on the link; 0, 1: none */
+	/* The lines that exceed this rate arrive later by step_ps. */
+	double step_bytes_per_s;
+	uint64_t step_ps;
 };
 
 enum target_topology {

@@ -287,7 +287,7 @@ static void size_ports_and_buffers(struct target_interconnect *net)
 		double request_ps = (net->request_bytes + link->header_bytes) * 1e12 / bytes_per_s;
 		double line_ps = (TARGET_LINE_BYTES + link->header_bytes) * 1e12 / bytes_per_s;
 		double credit_loop_ps = (double)(2 * link->propagation_ps + vertex_ps +
-						 BANK_TURNS * link->bank_busy_ps);
+						 BANK_TURNS * link->bank_busy_ps + link->step_ps);
 		double packets = ceil(2 * credit_loop_ps / request_ps);
 
 		port_bytes_per_s = max(port_bytes_per_s, 2 * bytes_per_s);

@@ -140,6 +140,59 @@ static int add_feeds(struct network *network, uint32_t station, const struct tal
 	return 0;
 }
 
+/* Adds the lines that a team sends over each channel in a nanosecond, on an empty network. */
+static int count_lines(struct derived *derived, struct team team, double *lines_per_ns)
+{
+	const struct target *target = derived->machine.target;
+	const struct flow *flows = &derived->flows.items[team.first_flow];
+	struct chain chain;
+
+	for (const struct flow *flow = flows; flow < flows + team.flow_count; flow++) {
+		if (trip_plan(&derived->trip, &derived->machine, team.node, flow->transaction))
+			return -1;
+		if (transaction_is_access(flow->transaction))
+			team.idle_ns += flow->count * derived->trip.idle_ns;
+	}
+	pace_chain(target, &team, &chain);
+	for (const struct flow *flow = flows; flow < flows + team.flow_count; flow++) {
+		if (trip_plan(&derived->trip, &derived->machine, team.node, flow->transaction))
+			return -1;
+		array_for_each(stop, &derived->trip.stops)
+			if (stop->carries_line)
+				lines_per_ns[station_index(target, stop->station)] +=
+					flow->count * chain.population / chain.idle_cycle;
+	}
+	return 0;
+}
+
+/* A link's step is no queue. It delays the share of the lines that exceeds its rate. */
+static int find_steps(struct derived *derived)
+{
+	const struct target_interconnect *net = &derived->machine.target->interconnect;
+	bool any = false;
+
+	derived->trip.stepped = NULL;
+	derived->stepped.count = 0;
+	for (uint32_t i = 0; i < net->link_count; i++)
+		any |= net->links[i].step_ps > 0;
+	if (!any)
+		return 0;
+	if (array_grow(&derived->stepped, 2 * (size_t)net->link_count))
+		return -1;
+	array_for_each(team, &derived->teams)
+		if (count_lines(derived, *team, derived->stepped.items))
+			return -1;
+	for (size_t channel = 0; channel < derived->stepped.count; channel++) {
+		double bytes_per_s = derived->stepped.items[channel] * TARGET_LINE_BYTES * 1e9;
+		double free_bytes_per_s = net->links[channel / 2].step_bytes_per_s;
+
+		derived->stepped.items[channel] =
+			bytes_per_s > free_bytes_per_s ? 1 - free_bytes_per_s / bytes_per_s : 0;
+	}
+	derived->trip.stepped = derived->stepped.items;
+	return 0;
+}
+
 int derive_network(struct derived *derived, const struct core_load *loads, size_t count,
 		   struct error *err)
 {
@@ -149,7 +202,7 @@ int derive_network(struct derived *derived, const struct core_load *loads, size_
 	network->chains.count = network->visits.count = network->feeds.count = 0;
 
 	struct tally *tallies = calloc(network->station_count, sizeof(*tallies));
-	int status = tallies ? derive_teams(derived, loads, count) : -1;
+	int status = tallies && !derive_teams(derived, loads, count) ? find_steps(derived) : -1;
 
 	for (size_t t = 0; t < derived->teams.count && !status; t++)
 		status = add_chain(derived, tallies, &derived->teams.items[t]);
@@ -166,6 +219,7 @@ void derived_free(struct derived *derived)
 	array_free(&derived->flows);
 	array_free(&derived->team_of);
 	array_free(&derived->trip.stops);
+	array_free(&derived->stepped);
 	array_free(&derived->load_remote_ns);
 	array_free(&derived->pairs);
 	array_free(&derived->resources);

@@ -59,6 +59,7 @@ struct derived {
 	ARRAY(struct flow) flows;
 	ARRAY(uint32_t) team_of; /* by load; NO_TEAM if it makes no access */
 	struct trip trip;
+	ARRAY(double) stepped; /* for the trip */
 	ARRAY(double) load_remote_ns;
 	ARRAY(struct estimate_pair) pairs;
 	ARRAY(struct estimate_resource) resources;

@@ -22,9 +22,22 @@ static void add_stop(struct planner *planner, enum station_kind kind, uint32_t i
 
 	if (stop)
 		*stop = (struct stop){ station_of(planner->target, kind, index), true, follows,
-				       service_ns };
+				       false, service_ns };
 	else
 		planner->failed = true;
+}
+
+/* Marks the last stop, and returns what the link's step adds on average. */
+static double carry_line(struct planner *planner, uint32_t channel)
+{
+	struct trip *trip = planner->trip;
+
+	if (!planner->failed)
+		trip->stops.items[trip->stops.count - 1].carries_line = true;
+	return trip->stepped
+		       ? trip->stepped[channel] * NS_PER_PS *
+				 (double)planner->target->interconnect.links[channel / 2].step_ps
+		       : 0;
 }
 
 /* Each of these adds its stops and returns its idle time. */
@@ -53,6 +66,8 @@ static double message(struct planner *planner, uint32_t from, uint32_t to, uint3
 			(min(bytes, net->max_payload_bytes) + link->header_bytes) * byte_ns;
 
 		add_stop(planner, STATION_CHANNEL, channel, all_ns, true);
+		if (bytes >= TARGET_LINE_BYTES)
+			head_ns += carry_line(planner, channel);
 		at = machine_channel_start(target, channel ^ 1);
 		/* The first packet crosses every link; the rest follow at the slowest one's pace.
 		 */

@@ -28,6 +28,7 @@ struct stop {
 	uint32_t station;
 	bool waited; /* on the transaction's critical path */
 	bool follows; /* the same message comes straight from the stop before */
+	bool carries_line; /* over a channel */
 	double service_ns;
 };
 
@@ -35,6 +36,8 @@ struct stop {
 struct trip {
 	ARRAY(struct stop) stops;
 	double idle_ns;
+	/* In, or NULL. By channel, the share of its lines whose idle time has the link's step. */
+	const double *stepped;
 };
 
 /* Returns 0, or -1 without memory. */

@@ -19,12 +19,12 @@ static void fill_unused(struct draft *draft, enum link_role role, const double *
 	double sum_ps = 0, count = 0;
 
 	for (size_t i = 0; i < draft->links.count; i++) {
-		sum_ps += pairs[i] ? draft->links.items[i].propagation_ps : 0;
+		sum_ps += pairs[i] ? draft->links.items[i].figures[LINK_PROPAGATION] : 0;
 		count += pairs[i] > 0;
 	}
 	for (size_t i = 0; i < draft->links.count && count; i++)
 		if (!pairs[i] && draft->links.items[i].role == role)
-			draft->links.items[i].propagation_ps = sum_ps / count;
+			draft->links.items[i].figures[LINK_PROPAGATION] = sum_ps / count;
 }
 
 /* A link gets the mean of what is still missing for the pairs on whose way it is fitted last. */
@@ -42,56 +42,56 @@ static int fit_propagation(struct draft *draft, enum link_role role, struct erro
 	while (walk_next(&walk)) {
 		double missing_ps =
 			(draft->latency_ns[walk.from][walk.home] - walk_idle_ns(&walk)) * 1e3;
-		struct draft_link *last = walk_link(&walk, 0);
+		struct draft_link *last = walk_last_fitted(&walk);
 
-		for (uint32_t hop = 1; hop < walk.hops; hop++)
-			if (walk_link(&walk, hop)->role > last->role)
-				last = walk_link(&walk, hop);
 		if (last->role == role &&
 		    (role != LINK_DEVICE || walk.hops == 1 || is_nearest(&walk)))
-			last->propagation_ps += (missing_ps / 2 - last->propagation_ps) /
-						++pairs[last - draft->links.items];
+			last->figures[LINK_PROPAGATION] +=
+				(missing_ps / 2 - last->figures[LINK_PROPAGATION]) /
+				++pairs[last - draft->links.items];
 	}
 	walk_end(&walk);
 	fill_unused(draft, role, pairs);
 	free(pairs);
 	array_for_each(link, &draft->links)
-		link->propagation_ps = clamp(link->propagation_ps, 0, 1e9);
-	if (snap_links(draft, role, offsetof(struct draft_link, propagation_ps), LINKS_ALIKE))
+		link->figures[LINK_PROPAGATION] = clamp(link->figures[LINK_PROPAGATION], 0, 1e9);
+	if (snap_links(draft, role, offsetof(struct draft_link, figures[LINK_PROPAGATION]),
+		       LINKS_ALIKE))
 		return error_no_memory(err);
 	return 0;
 }
 
-/* A line that another cache holds takes the trip, the directory and that cache. */
+/*
+ * A line that another node's cache holds takes the trip, the directory and that cache. The last is
+ * what MLC measures within a socket.
+ */
 static void fit_cache_to_cache(struct draft *draft, struct walk *walk)
 {
-	const struct target_node *usual = &walk->target->nodes[0];
-	double cache_ps = (double)usual->cache_latency_ps, sum_ps = 0, count = 0, both_ps;
-	double cache_share = cache_ps / max(cache_ps + (double)usual->directory_latency_ps, 1);
+	double cache_ps = draft->survey->core_to_core_ns * 1e3, sum_ps = 0, count = 0, both_ps;
+	double usual_ps = (double)draft->usual.cache_latency_ps;
 
 	while (walk_next(walk)) {
-		double memory_ps =
-			(double)target_memory_latency_ps(walk->target, walk->from, walk->home);
-
 		for (int table = TABLE_WRITER_HOMED_NS; table <= TABLE_READER_HOMED_NS; table++) {
 			double ns = draft->survey->tables[table][walk->home][walk->from];
 
-			if (isnan(ns))
-				continue;
-			sum_ps += (ns - walk_idle_ns(walk)) * 1e3 + memory_ps;
-			count++;
+			sum_ps += isnan(ns) ? 0 : (ns - walk_trip_ns(walk)) * 1e3;
+			count += !isnan(ns);
 		}
 	}
+	if (!isnan(cache_ps))
+		draft_assume(draft, NODE_CACHE_LATENCY, cache_ps,
+			     "measured by MLC within a socket");
 	if (!count)
 		return;
 	both_ps = max(sum_ps / count, 0);
-	for (uint32_t i = 0; i < draft->count; i++) {
-		draft->figures[NODE_CACHE_LATENCY][i] = both_ps * cache_share;
-		draft->figures[NODE_DIRECTORY_LATENCY][i] = both_ps * (1 - cache_share);
-	}
-	draft->basis[NODE_CACHE_LATENCY] =
-		"with the next, fitted to MLC's mean from cache to cache";
-	draft->basis[NODE_DIRECTORY_LATENCY] = "fitted";
+	if (isnan(cache_ps))
+		cache_ps = draft_assume(
+			draft, NODE_CACHE_LATENCY,
+			both_ps * usual_ps /
+				max(usual_ps + (double)draft->usual.directory_latency_ps, 1),
+			"its usual share of the next figure's sum");
+	draft_assume(draft, NODE_DIRECTORY_LATENCY, max(both_ps - cache_ps, 0),
+		     "with the last, fitted to MLC's mean from cache to cache");
 }
 
 int draft_fit_latencies(struct draft *draft, struct error *err)

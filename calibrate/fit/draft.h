@@ -6,23 +6,45 @@
 #include "target/import/survey.h"
 #include "target/target.h"
 
-#define LINKS_ALIKE 0.04 /* links that differ by this share get the same figure */
+#define NODES_ALIKE 0.015 /* nodes that differ by this share get the same figure */
+#define LINKS_ALIKE 0.04 /* and links */
 #define SLOWER 0.93 /* a bandwidth below this share of another has a cause of its own */
 #define EQUALLY_NEAR 1.05 /* latencies within this ratio */
+#define MEMORY_BOUND 0.95 /* a pair that gets this share of its memory's rate tells of no link */
+#define MOST_MISSES 64 /* in flight: what the L2 of a Zen 4 core tracks. Golden Cove has 48 */
+
+#define DRAFT_SEED 1 /* of every probe, so that an import is the same each time */
+#define ASSUMED "assumed"
 
 /* In the units of struct target_node. */
 enum node_figure {
 	NODE_CORES,
+	NODE_THREADS,
+	NODE_SOCKET,
+	NODE_CLOCK,
+	NODE_WORK_PER_CYCLE,
 	NODE_MISSES_IN_FLIGHT,
 	NODE_CACHE,
+	NODE_CACHES,
 	NODE_CACHE_WAYS,
 	NODE_CACHE_LATENCY,
 	NODE_DIRECTORY_LATENCY,
 	NODE_MEMORY_SIZE,
 	NODE_MEMORY_LATENCY,
 	NODE_MEMORY_BANDWIDTH,
+	NODE_WRITE_COST,
 	NODE_BANK_BUSY,
 	NODE_FIGURES
+};
+
+/* In the units of struct target_link. */
+enum link_figure {
+	LINK_BANDWIDTH,
+	LINK_PROPAGATION,
+	LINK_BANK_BUSY,
+	LINK_STEP_LATENCY,
+	LINK_STEP_RATE,
+	LINK_FIGURES
 };
 
 /* In the order in which their latencies are fitted. */
@@ -38,48 +60,87 @@ struct draft_link {
 	uint32_t from, to; /* vertices: the nodes, then the hubs */
 	enum link_role role;
 	double gbs; /* of lines, that it is to carry */
+	bool gbs_assumed; /* no pair of nodes says how much that is */
 	int reader, home; /* a pair whose bandwidth is `gbs` because of this link, or -1 */
-	double bits_per_s, propagation_ps;
+	bool has_curve; /* of its own */
+	double figures[LINK_FIGURES];
 };
 
 struct draft {
 	const struct survey *survey;
+	struct notes *notes;
 	uint32_t count;
 	const char *const *sets;
 	size_t set_count;
+	struct target_node usual; /* the defaults, and what --set says of every node */
+	void (*progress)(double done);
 	bool has_cpus[SURVEY_MAX_NODES], has_memory[SURVEY_MAX_NODES];
 	double figures[NODE_FIGURES][SURVEY_MAX_NODES];
 	const char *basis[NODE_FIGURES]; /* where each figure came from */
-	double memory_gbs[SURVEY_MAX_NODES]; /* that each memory is to deliver */
+	char core_basis[64];
 	/* Measured or estimated, from each node with CPUs to every node. */
 	double latency_ns[SURVEY_MAX_NODES][SURVEY_MAX_NODES];
+	bool latency_given[SURVEY_MAX_NODES][SURVEY_MAX_NODES];
 	const char *latency_basis;
 	double extra_ps[SURVEY_MAX_NODES][SURVEY_MAX_NODES];
+	/* Of reads, where a file gives it or it follows from one. */
+	double gbs[SURVEY_MAX_NODES][SURVEY_MAX_NODES];
+	double memory_gbs[SURVEY_MAX_NODES]; /* that each memory is to deliver */
+	bool gbs_measured; /* and not the firmware's rating */
+	bool from_mix; /* `gbs` follows from TABLE_MIXED_GBS */
+	/* Sockets are numbered by their first node. A node with several has the first of them. */
+	uint32_t sockets[SURVEY_MAX_NODES], socket_count;
+	const char *socket_basis;
+	bool states_sockets; /* the links alone would give others */
 	ARRAY(struct draft_link) links;
 	const char *types[LINK_ROLES], *type_basis;
 	double vertex_ps; /* of a controller and of a hub */
-	ARRAY(char *) notes;
 };
 
 /* The steps, in their order. */
-void draft_nodes(struct draft *draft, const struct target_node *usual);
+void draft_take_latencies(struct draft *draft);
+void draft_bandwidths(struct draft *draft);
+int draft_sockets(struct draft *draft, struct error *err);
+void draft_estimate_latencies(struct draft *draft);
+void draft_cores(struct draft *draft);
 int draft_links(struct draft *draft, struct error *err);
+int draft_state_sockets(struct draft *draft, struct error *err);
 int draft_fit_rates(struct draft *draft, struct error *err);
 int draft_fit_latencies(struct draft *draft, struct error *err);
 int draft_tune(struct draft *draft, struct error *err);
+int draft_review(struct draft *draft, struct error *err);
 char *draft_format(const struct draft *draft, struct error *err);
+
+/* Makes a socket of each group of nodes. */
+void draft_join_sockets(struct draft *draft, const uint32_t *groups);
 
 /* The target as the draft now stands. Its links are in the draft's order. */
 struct target *draft_build(const struct draft *draft, struct error *err);
 
-/* Whether --set gives this key, or one below it. */
-bool draft_is_set(const struct draft *draft, const char *key);
+/* What --set gives for this key or one below it, or NULL. */
+const char *draft_set(const struct draft *draft, const char *key);
 
 /* The least latency from any CPU to a node. */
 double draft_nearest_ns(const struct draft *draft, uint32_t home);
 
-/* By the cores of one node when MLC saturated the machine, or NAN. */
+/* What the network adds between two nodes with CPUs: the mean of the ways that can be measured. */
+double draft_trip_ns(const struct draft *draft, uint32_t a, uint32_t b);
+
+/* By the cores of one node when MLC saturated a memory, or NAN. */
 double draft_lines_in_flight(const struct draft *draft);
+
+/* The least that a node's cores must have in flight to reach its bandwidths, or NAN. */
+double draft_lines_needed(const struct draft *draft, uint32_t from);
+
+/* The reads that take as much of a memory, or of a link, as one line of a mix. */
+double draft_memory_share(const struct draft *draft, uint32_t home, double writes);
+double draft_link_share(double writes);
+
+/* Gives a figure to the nodes that lack it: what most nodes with CPUs have, or else `usual`. */
+double draft_assume(struct draft *draft, enum node_figure figure, double usual, const char *basis);
+
+/* The median over the nodes with CPUs. */
+double draft_typical(const struct draft *draft, const double *by_node);
 
 /* These two skip NAN. The median of an even number of values is the upper one; of none, NAN. */
 double median(const double *values, size_t count);
@@ -94,4 +155,9 @@ int snap_links(struct draft *draft, enum link_role role, size_t offset, double t
 static inline bool draft_reads(const struct draft *draft, uint32_t from, uint32_t home)
 {
 	return draft->has_cpus[from] && draft->has_memory[home];
+}
+
+static inline uint32_t draft_id(const struct draft *draft, uint32_t node)
+{
+	return draft->survey->nodes[node].id;
 }

@@ -63,3 +63,26 @@ int snap_links(struct draft *draft, enum link_role role, size_t offset, double t
 	free(values);
 	return 0;
 }
+
+double draft_typical(const struct draft *draft, const double *by_node)
+{
+	double values[SURVEY_MAX_NODES];
+
+	for (uint32_t i = 0; i < draft->count; i++)
+		values[i] = draft->has_cpus[i] ? by_node[i] : NAN;
+	return median(values, draft->count);
+}
+
+double draft_assume(struct draft *draft, enum node_figure figure, double usual, const char *basis)
+{
+	double common = draft_typical(draft, draft->figures[figure]);
+
+	if (isnan(common)) {
+		common = usual;
+		draft->basis[figure] = basis;
+	}
+	for (uint32_t i = 0; i < draft->count; i++)
+		if (isnan(draft->figures[figure][i]))
+			draft->figures[figure][i] = common;
+	return common;
+}

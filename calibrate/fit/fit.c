@@ -1,5 +1,6 @@
 #include "calibrate/fit/fit.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "base/util.h"
@@ -12,12 +13,12 @@ static bool sets_key(const char *set, const char *key)
 	return !strncasecmp(set, key, length) && set[length] && strchr(".=", set[length]);
 }
 
-bool draft_is_set(const struct draft *draft, const char *key)
+const char *draft_set(const struct draft *draft, const char *key)
 {
-	for (size_t i = 0; i < draft->set_count; i++)
+	for (size_t i = draft->set_count; i--;)
 		if (sets_key(draft->sets[i], key))
-			return true;
-	return false;
+			return strchrnul(draft->sets[i], '=') + !!strchr(draft->sets[i], '=');
+	return NULL;
 }
 
 /* The fit relies on the links being those that it laid. */
@@ -32,7 +33,7 @@ static int check_sets(const struct draft *draft, struct error *err)
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(derived); i++)
-		if (draft_is_set(draft, derived[i]))
+		if (draft_set(draft, derived[i]))
 			return error_set(
 				err,
 				"an import finds %s itself, so --set cannot give it; change it in the file",
@@ -40,8 +41,7 @@ static int check_sets(const struct draft *draft, struct error *err)
 	return 0;
 }
 
-/* What is assumed of a node: the defaults, and what --set says of them. */
-static int find_usual_node(const struct draft *draft, struct target_node *usual, struct error *err)
+static int find_usual_node(struct draft *draft, struct error *err)
 {
 	const char **sets = calloc(draft->set_count + 1, sizeof(*sets));
 	struct target *target;
@@ -56,7 +56,7 @@ static int find_usual_node(const struct draft *draft, struct target_node *usual,
 	free(sets);
 	if (!target)
 		return -1;
-	*usual = target->nodes[0];
+	draft->usual = target->nodes[0];
 	target_free(target);
 	return 0;
 }
@@ -89,22 +89,44 @@ static int check_shape(const struct draft *draft, struct error *err)
 	return same ? 0 : error_set(err, "--set cannot change the nodes or links of an import");
 }
 
-static char *fit(struct draft *draft, struct error *err)
+static int draft_nodes(struct draft *draft, struct error *err)
 {
-	struct target_node usual;
-
-	if (check_sets(draft, err) || find_usual_node(draft, &usual, err))
-		return NULL;
-	draft_nodes(draft, &usual);
-	if (check_usable(draft, err) || draft_links(draft, err) || check_shape(draft, err) ||
-	    draft_fit_rates(draft, err) || draft_fit_latencies(draft, err) ||
-	    draft_tune(draft, err) || check_shape(draft, err))
-		return NULL;
-	return draft_format(draft, err);
+	for (uint32_t i = 0; i < draft->count; i++) {
+		draft->has_cpus[i] = draft->survey->nodes[i].has_cpus;
+		draft->has_memory[i] = draft->survey->nodes[i].has_memory;
+		for (int figure = 0; figure < NODE_FIGURES; figure++)
+			draft->figures[figure][i] = NAN;
+	}
+	if (check_usable(draft, err) || find_usual_node(draft, err))
+		return -1;
+	draft_take_latencies(draft);
+	draft_bandwidths(draft);
+	if (draft_sockets(draft, err))
+		return -1;
+	draft_estimate_latencies(draft);
+	draft_cores(draft);
+	return 0;
 }
 
-char *fit_target(const struct survey *survey, const char *const *sets, size_t set_count,
-		 struct error *err)
+static char *fit(struct draft *draft, struct error *err)
+{
+	if (!draft->survey->origins[TOOL_MLC])
+		notes_add(
+			draft->notes,
+			"No latency or bandwidth was measured. Import MLC's output too, if you can.");
+	if (check_sets(draft, err) || draft_nodes(draft, err) || draft_links(draft, err) ||
+	    check_shape(draft, err) || draft_state_sockets(draft, err) ||
+	    draft_fit_rates(draft, err) || draft_fit_latencies(draft, err) ||
+	    draft_tune(draft, err) || draft_review(draft, err))
+		return NULL;
+	if (!draft->notes->failed)
+		return draft_format(draft, err);
+	error_format(err, "out of memory");
+	return NULL;
+}
+
+char *fit_target(struct survey *survey, const char *const *sets, size_t set_count,
+		 void (*progress)(double done), struct error *err)
 {
 	struct draft *draft = calloc(1, sizeof(*draft));
 	char *yaml;
@@ -114,13 +136,12 @@ char *fit_target(const struct survey *survey, const char *const *sets, size_t se
 		return NULL;
 	}
 	draft->survey = survey;
+	draft->notes = &survey->notes;
+	draft->progress = progress;
 	draft->count = survey->count;
 	draft->sets = sets;
 	draft->set_count = set_count;
 	yaml = fit(draft, err);
-	array_for_each(note, &draft->notes)
-		free(*note);
-	array_free(&draft->notes);
 	array_free(&draft->links);
 	free(draft);
 	return yaml;

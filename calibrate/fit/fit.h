@@ -10,7 +10,8 @@
 
 /*
  * YAML that loads, whose comments say where each value came from. Each of `sets` is "KEY=VALUE",
- * a known fact that the rest is fitted around. The caller frees the text.
+ * a known fact that the rest is fitted around. Adds to the survey's notes. `progress` may be NULL.
+ * The caller frees the text.
  */
-char *fit_target(const struct survey *survey, const char *const *sets, size_t set_count,
-		 struct error *err);
+char *fit_target(struct survey *survey, const char *const *sets, size_t set_count,
+		 void (*progress)(double done), struct error *err);

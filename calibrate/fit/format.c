@@ -17,25 +17,40 @@ static const struct {
 	enum quantity quantity;
 } keys[NODE_FIGURES] = {
 	[NODE_CORES] = { NULL, "cores", QUANTITY_COUNT },
+	[NODE_THREADS] = { NULL, "threads_per_core", QUANTITY_COUNT },
+	[NODE_SOCKET] = { NULL, "socket", QUANTITY_COUNT },
+	[NODE_CLOCK] = { NULL, "clock", QUANTITY_HZ },
+	[NODE_WORK_PER_CYCLE] = { NULL, "work_per_cycle", QUANTITY_REAL },
 	[NODE_MISSES_IN_FLIGHT] = { NULL, "misses_in_flight", QUANTITY_COUNT },
 	[NODE_CACHE] = { NULL, "cache", QUANTITY_BYTES },
+	[NODE_CACHES] = { NULL, "caches", QUANTITY_COUNT },
 	[NODE_CACHE_WAYS] = { NULL, "cache_ways", QUANTITY_COUNT },
 	[NODE_CACHE_LATENCY] = { NULL, "cache_latency", QUANTITY_PS },
 	[NODE_DIRECTORY_LATENCY] = { NULL, "directory_latency", QUANTITY_PS },
 	[NODE_MEMORY_SIZE] = { "memory", "size", QUANTITY_BYTES },
 	[NODE_MEMORY_LATENCY] = { "memory", "latency", QUANTITY_PS },
 	[NODE_MEMORY_BANDWIDTH] = { "memory", "bandwidth", QUANTITY_BYTES_PER_S },
+	[NODE_WRITE_COST] = { "memory", "write_cost", QUANTITY_REAL },
 	[NODE_BANK_BUSY] = { "memory", "bank_busy", QUANTITY_PS },
 };
 
-/* Running out of memory is noticed at the end: a NULL parent takes nothing. */
-/* MLC's usual output has no loaded latency across a link; docs/import.md gives the source. */
-#define LINK_BANK_BUSY_PS 25e3
+static const struct {
+	const char *key;
+	enum quantity quantity;
+} link_keys[LINK_FIGURES] = {
+	[LINK_BANDWIDTH] = { "bandwidth", QUANTITY_BITS_PER_S },
+	[LINK_PROPAGATION] = { "propagation", QUANTITY_PS },
+	[LINK_BANK_BUSY] = { "bank_busy", QUANTITY_PS },
+	[LINK_STEP_LATENCY] = { "step_latency", QUANTITY_PS },
+	[LINK_STEP_RATE] = { "step_rate", QUANTITY_BYTES_PER_S },
+};
 
+/* Running out of memory is noticed at the end: a NULL parent takes nothing. */
 struct writer {
 	const struct draft *draft;
 	double common[NODE_FIGURES];
-	struct draft_link main; /* what most links of LINK_MAIN have */
+	double own[NODE_FIGURES][SURVEY_MAX_NODES]; /* NAN where a node has the common figure */
+	double main[LINK_FIGURES]; /* what most links of LINK_MAIN have */
 	bool failed;
 };
 
@@ -75,22 +90,24 @@ static struct units_text id_text(const struct draft *draft, uint32_t vertex)
 	return name;
 }
 
-/* What a node has of its own, or NAN. */
-static double own_figure(const struct writer *writer, int figure, uint32_t node)
+static void find_own_figures(struct writer *writer, int figure)
 {
-	double value = writer->draft->figures[figure][node];
-	struct units_text own = units_format(value, keys[figure].quantity, DIGITS);
 	struct units_text common =
 		units_format(writer->common[figure], keys[figure].quantity, DIGITS);
 
-	return strcmp(own.text, common.text) != 0 ? value : NAN;
+	for (uint32_t node = 0; node < writer->draft->count; node++) {
+		double value = writer->draft->figures[figure][node];
+		bool same = !strcmp(units_format(value, keys[figure].quantity, DIGITS).text,
+				    common.text);
+
+		writer->own[figure][node] = same ? NAN : value;
+	}
 }
 
 static bool have_same_figures(const struct writer *writer, uint32_t a, uint32_t b)
 {
 	for (int figure = 0; figure < NODE_FIGURES; figure++) {
-		double first = own_figure(writer, figure, a),
-		       second = own_figure(writer, figure, b);
+		double first = writer->own[figure][a], second = writer->own[figure][b];
 
 		if (first != second && !(isnan(first) && isnan(second)))
 			return false;
@@ -117,9 +134,10 @@ static void add_per_node(struct writer *writer, struct tree *root, uint32_t node
 	for (int figure = 0; figure < NODE_FIGURES && ids; figure++) {
 		struct tree *entry;
 
-		if (isnan(own_figure(writer, figure, node)))
+		if (isnan(writer->own[figure][node]))
 			continue;
-		entry = section(writer, root, "per_node", "from the same sources as `node`");
+		entry = section(writer, root, "per_node",
+				"where a node differs; as reported, measured or fitted");
 		entry = section(writer, entry, ids, NULL);
 		if (entry)
 			entry->flow = true;
@@ -141,7 +159,7 @@ static double common_figure(const struct draft *draft, int figure)
 		with_cpus[i] = draft->has_cpus[i] ? all[i] : NAN;
 	}
 	common = median(with_cpus, draft->count);
-	return isnan(common) ? median(all, draft->count) : common;
+	return isnan(common) && may_lack ? median(all, draft->count) : common;
 }
 
 static void add_nodes(struct writer *writer, struct tree *root)
@@ -160,9 +178,13 @@ static void add_nodes(struct writer *writer, struct tree *root)
 		add(writer, root, TREE_SCALAR, "node_ids", text, NULL);
 		free(text);
 	}
+	if (draft->states_sockets)
+		add_figure(writer, root, "sockets", draft->socket_count, QUANTITY_COUNT,
+			   draft->basis[NODE_SOCKET]);
 	node = section(writer, root, "node", NULL);
 	for (int figure = 0; figure < NODE_FIGURES; figure++) {
 		writer->common[figure] = common_figure(draft, figure);
+		find_own_figures(writer, figure);
 		add_figure(writer, section(writer, node, keys[figure].section, NULL),
 			   keys[figure].key, writer->common[figure], keys[figure].quantity,
 			   draft->basis[figure]);
@@ -174,36 +196,33 @@ static void add_nodes(struct writer *writer, struct tree *root)
 static void find_main_link(struct writer *writer)
 {
 	const struct draft *draft = writer->draft;
-	double *rates = calloc(2 * draft->links.count, sizeof(*rates)), *delays;
-	size_t count = 0;
+	double *values = calloc(draft->links.count, sizeof(*values));
 
-	writer->failed |= !rates;
-	if (!rates)
-		return;
-	delays = rates + draft->links.count;
-	array_for_each(link, &draft->links) {
-		if (link->role == LINK_MAIN) {
-			rates[count] = link->bits_per_s;
-			delays[count++] = link->propagation_ps;
-		}
+	writer->failed |= !values;
+	for (int figure = 0; figure < LINK_FIGURES && values; figure++) {
+		size_t count = 0;
+
+		array_for_each(link, &draft->links)
+			if (link->role == LINK_MAIN)
+				values[count++] = link->figures[figure];
+		writer->main[figure] = median(values, count);
 	}
-	writer->main.bits_per_s = median(rates, count);
-	writer->main.propagation_ps = median(delays, count);
-	free(rates);
+	free(values);
 }
 
-static double own_rate(const struct writer *writer, const struct draft_link *link)
+/* Every type of link has 0 for these. */
+static double unless_default(int figure, double value)
 {
-	return link->role == LINK_MAIN && link->bits_per_s == writer->main.bits_per_s
-		       ? NAN
-		       : link->bits_per_s;
+	return !value && (figure == LINK_BANK_BUSY || figure == LINK_STEP_LATENCY) ? NAN : value;
 }
 
-static double own_delay(const struct writer *writer, const struct draft_link *link)
+/* What a link has of its own, or NAN. */
+static double own_link_figure(const struct writer *writer, const struct draft_link *link,
+			      int figure)
 {
-	return link->role == LINK_MAIN && link->propagation_ps == writer->main.propagation_ps
-		       ? NAN
-		       : link->propagation_ps;
+	if (link->role != LINK_MAIN)
+		return unless_default(figure, link->figures[figure]);
+	return link->figures[figure] == writer->main[figure] ? NAN : link->figures[figure];
 }
 
 static bool is_full(const struct writer *writer)
@@ -212,8 +231,9 @@ static bool is_full(const struct writer *writer)
 	bool full = draft->links.count == draft->count * (draft->count - 1) / 2;
 
 	array_for_each(link, &draft->links)
-		full &= link->role == LINK_MAIN && isnan(own_rate(writer, link)) &&
-			isnan(own_delay(writer, link));
+		for (int figure = 0; figure < LINK_FIGURES; figure++)
+			full &= link->role == LINK_MAIN &&
+				isnan(own_link_figure(writer, link, figure));
 	return full;
 }
 
@@ -230,9 +250,10 @@ static void add_links(struct writer *writer, struct tree *interconnect)
 		add(writer, item, TREE_SCALAR, "to", id_text(draft, link->to).text, NULL);
 		if (link->role != LINK_MAIN)
 			add(writer, item, TREE_SCALAR, "type", draft->types[link->role], NULL);
-		add_figure(writer, item, "bandwidth", own_rate(writer, link), QUANTITY_BITS_PER_S,
-			   NULL);
-		add_figure(writer, item, "propagation", own_delay(writer, link), QUANTITY_PS, NULL);
+		for (int figure = 0; figure < LINK_FIGURES; figure++)
+			add_figure(writer, item, link_keys[figure].key,
+				   own_link_figure(writer, link, figure),
+				   link_keys[figure].quantity, NULL);
 	}
 }
 
@@ -257,32 +278,57 @@ static void add_extra_latency(struct writer *writer, struct tree *interconnect, 
 	}
 }
 
+static const char *rate_basis(const struct draft *draft, const struct draft_link *link)
+{
+	if (!link->gbs_assumed)
+		return draft->gbs_measured ? "fitted to MLC's bandwidths" : "rated by the firmware";
+	if (link->from >= draft->count && link->to >= draft->count)
+		return "assumed: the sum of the links from a hub's nodes";
+	return "assumed from the bandwidth of the memories";
+}
+
+static void add_main_link(struct writer *writer, struct tree *interconnect)
+{
+	const struct draft *draft = writer->draft;
+	const char *basis[LINK_FIGURES] = {
+		[LINK_PROPAGATION] = draft->latency_basis,
+		[LINK_BANK_BUSY] =
+			"assumed: how latency rose with load on a Xeon Gold 5218's links",
+		[LINK_STEP_LATENCY] = "fitted likewise",
+		[LINK_STEP_RATE] = "fitted likewise",
+	};
+	struct tree *link =
+		section(writer, interconnect, "link",
+			isnan(writer->main[LINK_BANDWIDTH]) ? "its bandwidth is assumed: the type's"
+							    : NULL);
+
+	array_for_each(each, &draft->links) {
+		if (each->role != LINK_MAIN)
+			continue;
+		if (each->figures[LINK_BANDWIDTH] == writer->main[LINK_BANDWIDTH])
+			basis[LINK_BANDWIDTH] = rate_basis(draft, each);
+		if (each->has_curve)
+			basis[LINK_BANK_BUSY] = "fitted to MLC's loaded latencies";
+	}
+	for (int figure = 0; figure < LINK_FIGURES; figure++)
+		add_figure(writer, link, link_keys[figure].key,
+			   unless_default(figure, writer->main[figure]), link_keys[figure].quantity,
+			   basis[figure]);
+}
+
 static void add_interconnect(struct writer *writer, struct tree *root)
 {
 	const struct draft *draft = writer->draft;
-	struct tree *interconnect = section(writer, root, "interconnect", NULL), *link;
-	bool hubs = false, summed = false, full;
+	struct tree *interconnect = section(writer, root, "interconnect", NULL);
+	bool hubs = false, full;
 
 	find_main_link(writer);
-	array_for_each(each, &draft->links) {
+	array_for_each(each, &draft->links)
 		hubs |= each->role == LINK_TO_HUB;
-		summed |= each->from >= draft->count && each->to >= draft->count &&
-			  each->reader < 0 && each->bits_per_s == writer->main.bits_per_s;
-	}
 	full = is_full(writer);
 	add(writer, interconnect, TREE_SCALAR, "type", draft->types[LINK_MAIN], draft->type_basis);
 	add(writer, interconnect, TREE_SCALAR, "topology", full ? "full" : "graph", NULL);
-	link = section(writer, interconnect, "link",
-		       isnan(writer->main.bits_per_s) ? "its bandwidth is assumed: the type's"
-						      : NULL);
-	add_figure(writer, link, "bandwidth", writer->main.bits_per_s, QUANTITY_BITS_PER_S,
-		   summed ? "assumed: what MLC measured for a hub's nodes, summed"
-			  : "fitted to MLC's bandwidths");
-	add_figure(writer, link, "propagation", writer->main.propagation_ps, QUANTITY_PS,
-		   draft->latency_basis);
-	if (strcmp(draft->types[LINK_MAIN], "on-die") != 0)
-		add_figure(writer, link, "bank_busy", LINK_BANK_BUSY_PS, QUANTITY_PS,
-			   "assumed: how latency rose with load on a Xeon Gold 5218's links");
+	add_main_link(writer, interconnect);
 	add_figure(writer, interconnect, "controller_latency", draft->vertex_ps, QUANTITY_PS,
 		   "assumed; the links have the rest of each trip");
 	if (hubs)
@@ -299,9 +345,9 @@ static struct tree *draft_tree(const struct draft *draft, struct error *err)
 	struct writer writer = { .draft = draft };
 	struct tree *root = tree_new(TREE_MAP, NULL, NULL);
 
-	add(&writer, root, TREE_SCALAR, "version", "1", NULL);
-	if (draft->survey->processor[0])
-		add(&writer, root, TREE_SCALAR, "description", draft->survey->processor, NULL);
+	add(&writer, root, TREE_SCALAR, "version", "2", NULL);
+	if (draft->survey->processor.name[0])
+		add(&writer, root, TREE_SCALAR, "description", draft->survey->processor.name, NULL);
 	add_nodes(&writer, root);
 	if (draft->links.count)
 		add_interconnect(&writer, root);
@@ -340,8 +386,6 @@ static int mark_sets(struct tree *tree)
 
 static void write_preamble(FILE *out, const struct draft *draft)
 {
-	static const char *const tools[TOOLS] = { "MLC", "numactl", "hwloc" };
-
 	fputs("# Written by `simnuma target import`. Keys that are not here have their defaults.\n",
 	      out);
 	for (int tool = 0; tool < TOOLS; tool++) {
@@ -349,19 +393,11 @@ static void write_preamble(FILE *out, const struct draft *draft)
 
 		if (!origin)
 			continue;
-		fprintf(out, "# From %s: ", tools[tool]);
-		text_print(out, strrchr(origin, '/') ? strrchr(origin, '/') + 1 : origin, SIZE_MAX);
+		fprintf(out, "# From %s: ", survey_tool_names[tool]);
+		text_print(out, base_name(origin), SIZE_MAX);
 		fputc('\n', out);
 	}
-	if (!draft->survey->origins[TOOL_MLC])
-		fputs("# No latency or bandwidth was measured. Import MLC's output too, if you can.\n",
-		      out);
-	if (draft->survey->loaded_left_out)
-		fputs("# Left out: MLC's loaded latencies, whose idle latency or peak is not that of every\n"
-		      "# core reading its own node. Run `mlc --loaded_latency` without other options.\n",
-		      out);
-	array_for_each(note, &draft->notes)
-		fprintf(out, "# %s\n", *note);
+	notes_print(out, draft->notes, "# ", "#   ");
 }
 
 char *draft_format(const struct draft *draft, struct error *err)

@@ -1,20 +1,21 @@
 /* The rate of each link, from the pairs of nodes whose way leads over it. */
 #include <math.h>
 #include <stddef.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "base/util.h"
 #include "calibrate/fit/walk.h"
 
-#define MEMORY_BOUND                                                                \
-	0.95 /* a pair that gets this share of its memory's rate tells nothing more \
-	      */
 #define HEADROOM 1.5 /* of a link that was never the limit */
 #define OUTLIER 0.7 /* of the median */
 /* In flight from a node: far above real ones, and still quick to simulate. */
 #define MAX_LINES 8192
-#define MAX_NOTES 8
+#define MAX_MISSES 1024 /* the limit of node.misses_in_flight */
+/* Between sockets, of the local bandwidth: the published machines have 0.32 to 0.56. */
+#define USUAL_LINK_SHARE 0.45
+/* Over the lines that the idle latency needs: near the peak, reads wait. */
+#define QUEUEING 2
+#define LEAST_QUEUEING 1.3
 
 /* The sockets or boards. Hubs are numbered from 0 here. */
 struct hubs {
@@ -43,6 +44,19 @@ static bool tells_of(const struct draft *draft, const struct draft_link *link, u
 	return (link->from == from && link->to == home) || (link->from == home && link->to == from);
 }
 
+/* For a link that no pair tells of. NAN, which is the type's rate, if the memories are unknown too.
+ */
+static double usual_gbs(const struct draft *draft, const struct draft_link *link)
+{
+	double local_gbs = draft_typical(draft, draft->memory_gbs);
+
+	if (link->to < draft->count && !draft->has_cpus[link->to])
+		return HEADROOM * draft->memory_gbs[link->to];
+	if (link->role != LINK_TO_HUB && !strcmp(draft->types[link->role], "on-die"))
+		return HEADROOM * local_gbs;
+	return USUAL_LINK_SHARE * local_gbs;
+}
+
 /* Takes the mean of the pairs that the link limited, but for those far below the others. */
 static void choose_rate(const struct draft *draft, struct draft_link *link, const struct hubs *hubs)
 {
@@ -51,7 +65,7 @@ static void choose_rate(const struct draft *draft, struct draft_link *link, cons
 
 	for (uint32_t i = 0; i < 2 * draft->count; i++) {
 		uint32_t from = i % 2 ? end : i / 2, home = i % 2 ? i / 2 : end;
-		double gbs = draft->survey->tables[TABLE_GBS][from][home];
+		double gbs = draft->gbs[from][home];
 
 		if (isnan(gbs) || !tells_of(draft, link, from, home, hubs))
 			continue;
@@ -74,7 +88,10 @@ static void choose_rate(const struct draft *draft, struct draft_link *link, cons
 	} else {
 		link->gbs = HEADROOM * most;
 		link->reader = link->home = -1;
+		link->gbs_assumed = true;
 	}
+	if (isnan(link->gbs))
+		link->gbs = usual_gbs(draft, link);
 }
 
 static bool joins_hubs(const struct draft *draft, const struct draft_link *link)
@@ -93,8 +110,7 @@ static void measure_between(const struct draft *draft, struct draft_link *link, 
 			if (hubs->of[home] != b || count == SURVEY_MAX_NODES ||
 			    !draft_reads(draft, from, home))
 				continue;
-			samples[count++] = fmax(draft->survey->tables[TABLE_GBS][from][home],
-						draft->survey->tables[TABLE_GBS][home][from]);
+			samples[count++] = fmax(draft->gbs[from][home], draft->gbs[home][from]);
 			link->reader = (int)from;
 			link->home = (int)home;
 		}
@@ -115,6 +131,7 @@ static void choose_hub_rate(const struct draft *draft, struct draft_link *link,
 		link->gbs = hubs->gbs[a][b];
 	} else {
 		link->gbs = fmin(hubs->sum_gbs[a], hubs->sum_gbs[b]);
+		link->gbs_assumed = true;
 		link->reader = link->home = -1;
 	}
 }
@@ -147,67 +164,46 @@ static int choose_rates(struct draft *draft)
 	return 0;
 }
 
-/* Enough for the saturation that MLC saw, and for every pair to reach its bandwidth. */
-static void choose_misses_in_flight(struct draft *draft, const struct target *target)
+/* Without a curve, the bandwidths only say how many misses a core has at least. */
+static double choose_misses(const struct draft *draft, uint32_t from, double cores)
 {
-	double saturating = draft_lines_in_flight(draft);
+	double saturating = draft_lines_in_flight(draft), needed = draft_lines_needed(draft, from);
+	double misses;
 
-	for (uint32_t from = 0; from < draft->count; from++) {
-		double lines = saturating;
-
-		for (uint32_t home = 0; home < draft->count; home++)
-			lines = fmax(lines, (isnan(saturating) ? 2 : 1.3) *
-						    draft->survey->tables[TABLE_GBS][from][home] *
-						    draft->latency_ns[from][home] /
-						    TARGET_LINE_BYTES);
-		if (target->nodes[from].cores && !isnan(lines))
-			draft->figures[NODE_MISSES_IN_FLIGHT][from] = clamp(
-				ceil(fmin(lines, MAX_LINES) / target->nodes[from].cores), 1, 1024);
-	}
-	draft->basis[NODE_MISSES_IN_FLIGHT] = "fitted to MLC's bandwidth times latency";
-}
-
-static int note_if_unmatched(struct draft *draft, const struct walk *walk)
-{
-	double measured = draft->survey->tables[TABLE_GBS][walk->from][walk->home];
-	double gbs = draft->memory_gbs[walk->home];
-	char *note, **slot;
-
-	for (uint32_t hop = 0; hop < walk->hops; hop++)
-		gbs = fmin(gbs, walk_link(walk, hop)->gbs);
-	if (!(fabs(gbs / measured - 1) > 0.1) || draft->notes.count == MAX_NOTES)
-		return 0;
-	if (asprintf(&note,
-		     "Not matched: node %u read node %u at %.1f GB/s; this target gives %.1f.",
-		     draft->survey->nodes[walk->from].id, draft->survey->nodes[walk->home].id,
-		     measured, gbs) < 0)
-		return -1;
-	slot = array_push(&draft->notes);
-	if (slot)
-		*slot = note;
-	else
-		free(note);
-	return slot ? 0 : -1;
+	if (!isnan(saturating))
+		return ceil(fmin(fmax(saturating, LEAST_QUEUEING * needed), MAX_LINES) / cores);
+	if (isnan(needed))
+		return NAN;
+	misses = fmax(ceil(fmin(QUEUEING * needed, MAX_LINES) / cores),
+		      draft->usual.misses_in_flight);
+	return draft->gbs_measured ? misses : fmin(misses, MOST_MISSES);
 }
 
 int draft_fit_rates(struct draft *draft, struct error *err)
 {
-	struct walk walk;
+	struct target *target = draft_build(draft, err);
+	double *misses = draft->figures[NODE_MISSES_IN_FLIGHT];
 	int status;
 
-	if (walk_start(&walk, draft, err))
+	if (!target)
 		return -1;
 	status = choose_rates(draft);
 	for (size_t i = 0; i < draft->links.count; i++) {
-		const struct target_link *built = &walk.target->interconnect.links[i];
-		double packet_bytes = TARGET_LINE_BYTES + built->header_bytes;
+		const struct target_link *built = &target->interconnect.links[i];
+		struct draft_link *link = &draft->links.items[i];
 
-		draft->links.items[i].bits_per_s = draft->links.items[i].gbs * 8e9 * packet_bytes /
-						   TARGET_LINE_BYTES / built->coding;
+		link->figures[LINK_BANDWIDTH] =
+			link->gbs * built->bits_per_s / link_lines_gbs(built);
 	}
-	choose_misses_in_flight(draft, walk.target);
-	while (!status && walk_next(&walk))
-		status = note_if_unmatched(draft, &walk);
-	walk_end(&walk);
+	for (uint32_t from = 0; from < draft->count; from++) {
+		if (!target->nodes[from].cores)
+			continue;
+		misses[from] = choose_misses(draft, from, target->nodes[from].cores);
+		misses[from] = misses[from] > MAX_MISSES ? MAX_MISSES : misses[from];
+	}
+	draft->basis[NODE_MISSES_IN_FLIGHT] = isnan(draft_lines_in_flight(draft))
+						      ? "assumed; enough for the bandwidths"
+						      : "fitted to MLC's bandwidth times latency";
+	target_free(target);
 	return status ? error_no_memory(err) : 0;
 }

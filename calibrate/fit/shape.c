@@ -4,12 +4,16 @@
  * hub. Sockets are all linked to each other, and a node without CPUs hangs on those nearest to it.
  */
 #include <math.h>
+#include <string.h>
 
 #include "base/util.h"
 #include "calibrate/fit/draft.h"
 
 #define GROUP_GAP 1.25 /* the least ratio of the trips between groups to those within one */
 #define MAX_VERTEX_PS 10e3
+#define DEVICE_TRIP_NS 50 /* more than any way within a socket; CXL adds 150 ns or more */
+/* MLC's usual output has no loaded latency across a link; docs/import.md gives the source. */
+#define LINK_BANK_BUSY_PS 25e3
 
 struct shape {
 	struct draft *draft;
@@ -23,18 +27,6 @@ static bool both_have_cpus(const struct draft *draft, uint32_t a, uint32_t b)
 	return a != b && draft->has_cpus[a] && draft->has_cpus[b];
 }
 
-/* What the network adds between two nodes with CPUs: the mean of the ways that can be measured. */
-static double trip_ns(const struct draft *draft, uint32_t a, uint32_t b)
-{
-	const double *local_ps = draft->figures[NODE_MEMORY_LATENCY];
-	double there = draft->latency_ns[a][b] - local_ps[b] / 1e3;
-	double back = draft->latency_ns[b][a] - local_ps[a] / 1e3;
-
-	if (draft->has_memory[a] != draft->has_memory[b])
-		return max(draft->has_memory[b] ? there : back, 1);
-	return max((there + back) / 2, 1);
-}
-
 /* Groups the nodes within `reach_ns` of a first one, and returns the gap between in and out. */
 static double try_groups(struct shape *shape, double reach_ns)
 {
@@ -45,8 +37,8 @@ static double try_groups(struct shape *shape, double reach_ns)
 	for (uint32_t b = 0; b < draft->count; b++) {
 		uint32_t first = 0;
 
-		while (first < b &&
-		       !(both_have_cpus(draft, first, b) && trip_ns(draft, first, b) <= reach_ns))
+		while (first < b && !(both_have_cpus(draft, first, b) &&
+				      draft_trip_ns(draft, first, b) <= reach_ns))
 			first++;
 		if (draft->has_cpus[b])
 			shape->groups[b] = first < b ? shape->groups[first] : shape->group_count++;
@@ -54,9 +46,9 @@ static double try_groups(struct shape *shape, double reach_ns)
 			if (!both_have_cpus(draft, a, b))
 				continue;
 			if (shape->groups[a] == shape->groups[b])
-				inside_ns = fmax(inside_ns, trip_ns(draft, a, b));
+				inside_ns = fmax(inside_ns, draft_trip_ns(draft, a, b));
 			else
-				outside_ns = fmin(outside_ns, trip_ns(draft, a, b));
+				outside_ns = fmin(outside_ns, draft_trip_ns(draft, a, b));
 		}
 	}
 	return inside_ns > 0 && shape->group_count > 1 ? outside_ns / inside_ns : 0;
@@ -80,21 +72,53 @@ static void find_groups(struct shape *shape)
 		shape->group_count = 0;
 }
 
+/*
+ * Sockets of several nodes are the groups. Nodes that are sockets may still be on boards. Where no
+ * file tells, groups by MLC's latencies are taken to be sockets, as with cluster-on-die.
+ */
+static void choose_groups(struct shape *shape)
+{
+	struct draft *draft = shape->draft;
+	uint32_t with_cpus = 0;
+
+	for (uint32_t i = 0; i < draft->count; i++)
+		with_cpus += draft->has_cpus[i];
+	if (draft->socket_count == 1)
+		return;
+	if (draft->socket_count < with_cpus) {
+		memcpy(shape->groups, draft->sockets, sizeof(shape->groups));
+		shape->group_count = draft->socket_count;
+		return;
+	}
+	find_groups(shape);
+	if (shape->group_count && !draft->socket_basis && !draft->survey->has_table[TABLE_DISTANCE])
+		draft_join_sockets(draft, shape->groups);
+}
+
 static void add_link(struct shape *shape, uint32_t from, uint32_t to, enum link_role role)
 {
 	struct draft_link *link = array_push(&shape->draft->links);
 
 	if (link)
-		*link = (struct draft_link){ from, to, role, NAN, -1, -1, NAN, 0 };
+		*link = (struct draft_link){
+			.from = from,
+			.to = to,
+			.role = role,
+			.gbs = NAN,
+			.reader = -1,
+			.home = -1,
+			.figures = { [LINK_BANDWIDTH] = NAN, [LINK_STEP_RATE] = NAN }
+		};
 	shape->failed |= !link;
 }
 
 /* Whether a far node gets less from a device than both the device and the way to it could give. */
 static bool is_slow_reader(const struct draft *draft, uint32_t node, uint32_t near, uint32_t device)
 {
-	const double *gbs = draft->survey->tables[TABLE_GBS][node];
+	const double *gbs = draft->gbs[node];
 
-	return gbs[device] < SLOWER * fmin(gbs[near], draft->memory_gbs[device]);
+	return gbs[device] <
+	       SLOWER * fmin(fmin(gbs[near], draft->gbs[near][node]), draft->memory_gbs[device]);
 }
 
 /* A slow reader gets a link of its own, but not among hubs: it would be a short cut past them. */
@@ -143,21 +167,11 @@ static void lay_links(struct shape *shape)
 			link_device(shape, node);
 }
 
-/* hwloc knows. Otherwise, firmware keeps distances below 20 for the nodes of one package. */
-static bool on_one_die(const struct survey *survey, uint32_t a, uint32_t b, bool otherwise)
-{
-	if (!isnan(survey->nodes[a].package) && !isnan(survey->nodes[b].package))
-		return survey->nodes[a].package == survey->nodes[b].package;
-	if (survey->has_table[TABLE_DISTANCE])
-		return survey->tables[TABLE_DISTANCE][a][b] < 20;
-	return otherwise;
-}
-
 /* Controllers and hubs may take only part of the shortest trips; the links get the rest. */
 static void choose_types(struct draft *draft)
 {
-	const struct survey *survey = draft->survey;
-	const char *between_sockets = survey->link_type ? survey->link_type : "upi";
+	const char *named = processor_link_type(&draft->survey->processor);
+	const char *between_sockets = named ?: "upi";
 	double least_ns = INFINITY;
 
 	draft->types[LINK_MAIN] = draft->types[LINK_INNER] = "on-die";
@@ -168,11 +182,11 @@ static void choose_types(struct draft *draft)
 		if (link->role == LINK_DEVICE) {
 			ns = draft_nearest_ns(draft, link->to) -
 			     draft->figures[NODE_MEMORY_LATENCY][link->to] / 1e3;
-			if (ns > 50)
+			if (ns > DEVICE_TRIP_NS)
 				draft->types[LINK_DEVICE] = "cxl";
 		} else if (link->to < draft->count) {
-			ns = trip_ns(draft, link->from, link->to);
-			if (!on_one_die(survey, link->from, link->to, link->role == LINK_INNER))
+			ns = draft_trip_ns(draft, link->from, link->to);
+			if (draft->sockets[link->from] != draft->sockets[link->to])
 				draft->types[link->role] = between_sockets;
 		} else if (link->role == LINK_MAIN) {
 			draft->types[LINK_MAIN] = between_sockets;
@@ -180,7 +194,7 @@ static void choose_types(struct draft *draft)
 		least_ns = ns > 0 ? min(least_ns, ns) : least_ns;
 	}
 	draft->types[LINK_TO_HUB] = draft->types[LINK_INNER];
-	draft->type_basis = survey->link_type ? "assumed from the processor" : "assumed";
+	draft->type_basis = named ? "assumed from the processor" : ASSUMED;
 	draft->vertex_ps = min(floor(least_ns * 10 / 8) * 100, MAX_VERTEX_PS);
 }
 
@@ -189,7 +203,7 @@ int draft_links(struct draft *draft, struct error *err)
 	struct shape shape = { .draft = draft };
 	bool has_main = false;
 
-	find_groups(&shape);
+	choose_groups(&shape);
 	lay_links(&shape);
 	choose_types(draft);
 	array_for_each(link, &draft->links)
@@ -199,5 +213,8 @@ int draft_links(struct draft *draft, struct error *err)
 		array_for_each(link, &draft->links)
 			link->role = LINK_MAIN;
 	}
+	array_for_each(link, &draft->links)
+		if (link->role == LINK_MAIN && strcmp(draft->types[LINK_MAIN], "on-die") != 0)
+			link->figures[LINK_BANK_BUSY] = LINK_BANK_BUSY_PS;
 	return shape.failed ? error_no_memory(err) : 0;
 }

@@ -6,51 +6,58 @@
 #include <math.h>
 
 #include "base/util.h"
-#include "calibrate/fit/draft.h"
-#include "calibrate/probe/probe.h"
+#include "calibrate/fit/curves.h"
 
 #define ROUNDS 3
-#define SEED 1
 #define MAX_STEP 1.25 /* of a rate, in one round */
-#define MAX_PROBES 32 /* of memories, and of links, in one round */
-#define MAX_POINTS 6
-
-/* Between these shares of the peak the curve's slope shows, and its end does not yet. */
-#define LIGHT_LOAD 0.2
-#define HEAVY_LOAD 0.86
+/* Memories or links of one role fall short alike if their rates are within this ratio. */
+#define SAME_SHORTFALL 1.1
 
 struct round {
 	struct draft *draft;
 	const struct target *target;
 	struct prober *prober;
+	double writes; /* of the table that the rates came from */
 };
 
+/* `share` turns the lines of the round's mix into reads. */
 static int find_factor(struct round *round, uint32_t from, uint32_t home, double wanted_gbs,
-		       double *factor, struct error *err)
+		       double share, double *factor, struct error *err)
 {
 	double gbs;
 
+	prober_set_writes(round->prober, round->writes);
 	if (prober_bandwidth(round->prober, from, home, &gbs, err))
 		return -1;
-	*factor = clamp(wanted_gbs / gbs, 1 / MAX_STEP, MAX_STEP);
+	*factor = clamp(wanted_gbs / (gbs * share), 1 / MAX_STEP, MAX_STEP);
 	return 0;
 }
 
+/* Cores that --set has made too few would have a rate raised without end. */
 static bool can_probe(const struct round *round, uint32_t from, uint32_t home)
 {
-	return round->target->nodes[from].cores && round->target->nodes[home].memory.size_bytes;
+	const struct target_node *reader = &round->target->nodes[from];
+
+	return round->target->nodes[home].memory.size_bytes &&
+	       (double)reader->cores * reader->misses_in_flight >=
+		       draft_lines_needed(round->draft, from);
 }
 
-static uint32_t best_reader(const struct draft *draft, uint32_t home)
+static bool are_near(double a, double b)
 {
-	uint32_t best = home;
+	return a < SAME_SHORTFALL * b && b < SAME_SHORTFALL * a;
+}
 
-	for (uint32_t from = 0; from < draft->count && !draft->has_cpus[home]; from++) {
-		double gbs = draft->survey->tables[TABLE_GBS][from][home];
+/* Or -1, if no file gives a bandwidth for this memory. */
+static int best_reader(const struct draft *draft, uint32_t home)
+{
+	int best = -1;
 
-		if (!isnan(gbs) && !(gbs <= draft->survey->tables[TABLE_GBS][best][home]))
-			best = from;
-	}
+	if (draft->gbs[home][home] >= SLOWER * draft->memory_gbs[home])
+		return (int)home;
+	for (uint32_t from = 0; from < draft->count; from++)
+		if (draft->gbs[from][home] > (best < 0 ? 0 : draft->gbs[best][home]))
+			best = (int)from;
 	return best;
 }
 
@@ -60,105 +67,111 @@ static int tune_memories(struct round *round, struct error *err)
 	struct draft *draft = round->draft;
 	bool done[SURVEY_MAX_NODES] = { false };
 
-	for (uint32_t home = 0, probes = 0; home < draft->count && probes < MAX_PROBES; home++) {
-		uint32_t reader = best_reader(draft, home);
+	for (uint32_t home = 0; home < draft->count; home++) {
+		int reader = best_reader(draft, home);
 		double gbs = draft->memory_gbs[home], factor;
 
-		if (done[home] || isnan(gbs) || !can_probe(round, reader, home))
+		if (done[home] || reader < 0 || !can_probe(round, reader, home))
 			continue;
-		if (find_factor(round, reader, home, gbs, &factor, err))
+		if (find_factor(round, reader, home, gbs,
+				draft_memory_share(draft, home, round->writes), &factor, err))
 			return -1;
-		probes++;
-		for (uint32_t other = home; other < draft->count; other++) {
-			if (draft->memory_gbs[other] == gbs) {
-				draft->figures[NODE_MEMORY_BANDWIDTH][other] *= factor;
-				done[other] = true;
-			}
+		for (uint32_t other = 0; other < draft->count; other++) {
+			if (done[other] || !are_near(draft->memory_gbs[other], gbs) ||
+			    (draft->has_cpus[other] != draft->has_cpus[home] &&
+			     best_reader(draft, other) >= 0))
+				continue;
+			draft->figures[NODE_MEMORY_BANDWIDTH][other] *= factor;
+			done[other] = true;
 		}
 	}
 	return 0;
 }
 
-static bool are_alike(const struct draft_link *a, const struct draft_link *b)
-{
-	return a->role == b->role && a->gbs == b->gbs;
-}
-
 static int tune_links(struct round *round, struct error *err)
 {
-	const struct draft_link *probed[MAX_PROBES];
-	size_t count = 0;
+	struct draft_link *links = round->draft->links.items;
+	size_t count = round->draft->links.count;
+	bool *done = calloc(count + 1, sizeof(*done));
+	int status = done ? 0 : error_no_memory(err);
 
-	array_for_each(link, &round->draft->links) {
-		bool done = count == MAX_PROBES;
-		double factor;
+	for (size_t i = 0; i < count && !status; i++) {
+		double factor = 1;
 
-		for (size_t i = 0; i < count; i++)
-			done |= are_alike(probed[i], link);
-		if (done || link->reader < 0 || !can_probe(round, link->reader, link->home))
+		if (done[i] || links[i].reader < 0 ||
+		    !can_probe(round, links[i].reader, links[i].home))
 			continue;
-		if (find_factor(round, link->reader, link->home, link->gbs, &factor, err))
-			return -1;
-		probed[count++] = link;
-		array_for_each(other, &round->draft->links)
-			if (are_alike(link, other))
-				other->bits_per_s *= factor;
+		status = find_factor(round, links[i].reader, links[i].home, links[i].gbs,
+				     draft_link_share(round->writes), &factor, err);
+		for (size_t other = 0; other < count; other++) {
+			if (done[other] || links[other].role != links[i].role ||
+			    !are_near(links[other].gbs, links[i].gbs))
+				continue;
+			links[other].figures[LINK_BANDWIDTH] *= factor;
+			done[other] = true;
+		}
 	}
-	return 0;
+	free(done);
+	return status;
 }
 
-/* Waiting grows in step with the banks' busy time: least squares on the relative errors. */
-static int tune_banks(struct round *round, struct error *err)
-{
-	struct draft *draft = round->draft;
-	double peak_gbs = 0, along = 0, norm = 0, busy_ps;
-	struct probe_point idle, simulated;
-	unsigned int points = 0;
+enum step {
+	MEMORY_CURVES,
+	LINK_CURVES,
+	MEMORY_RATES,
+	LINK_RATES,
+	STEPS
+};
 
-	array_for_each(point, &draft->survey->loaded)
-		peak_gbs = max(peak_gbs, point->gbs);
-	if (!peak_gbs)
-		return 0;
-	if (prober_load(round->prober, PROBE_LOCAL, peak_gbs / 100, &idle, err))
+static bool has_work(const struct draft *draft, enum step step)
+{
+	bool pairs = false;
+
+	for (uint32_t i = 0; i < draft->survey->curve_count; i++)
+		pairs |= draft->survey->curves[i].from != draft->survey->curves[i].home;
+	if (step == MEMORY_CURVES || step == LINK_CURVES)
+		return step == LINK_CURVES ? pairs : draft->survey->curve_count > 0;
+	return draft->gbs_measured;
+}
+
+static int take_step(struct round *round, struct walk *walk, enum step step, struct error *err)
+{
+	switch (step) {
+	case MEMORY_CURVES:
+		return curves_fit_memories(round->draft, walk, round->prober, err);
+	case LINK_CURVES:
+		return curves_fit_links(round->draft, walk, round->prober, err);
+	case MEMORY_RATES:
+		return tune_memories(round, err);
+	default:
+		return tune_links(round, err);
+	}
+}
+
+static int tune(struct draft *draft, enum step step, struct error *err)
+{
+	struct round round = { .draft = draft,
+			       .writes = draft->from_mix ? draft->survey->mixed_writes : 0 };
+	struct walk walk;
+	int status;
+
+	if (walk_start(&walk, draft, err))
 		return -1;
-	array_for_each(point, &draft->survey->loaded) {
-		double wait;
-
-		if (point->gbs < LIGHT_LOAD * peak_gbs || point->gbs > HEAVY_LOAD * peak_gbs ||
-		    points++ >= MAX_POINTS)
-			continue;
-		if (prober_load(round->prober, PROBE_LOCAL, point->gbs, &simulated, err))
-			return -1;
-		wait = (simulated.measured_ns - idle.measured_ns) / point->ns;
-		along += wait * (point->ns - idle.measured_ns) / point->ns;
-		norm += wait * wait;
-	}
-	if (!(norm > 0))
-		return 0;
-	busy_ps = (double)round->target->nodes[0].memory.bank_busy_ps * clamp(along / norm, 0.3, 3);
-	for (uint32_t i = 0; i < draft->count; i++)
-		draft->figures[NODE_BANK_BUSY][i] = min(busy_ps, 1e6);
-	draft->basis[NODE_BANK_BUSY] = "fitted to MLC's loaded latencies";
-	return 0;
-}
-
-static int tune(struct draft *draft, int (*step)(struct round *round, struct error *err),
-		struct error *err)
-{
-	struct target *target = draft_build(draft, err);
-	struct round round = { draft, target, target ? prober_new(target, SEED, 1, err) : NULL };
-	int status = round.prober ? step(&round, err) : -1;
-
+	round.target = walk.target;
+	round.prober = prober_new(walk.target, DRAFT_SEED, 1, err);
+	status = round.prober ? take_step(&round, &walk, step, err) : -1;
 	prober_free(round.prober);
-	target_free(target);
+	walk_end(&walk);
 	return status;
 }
 
 int draft_tune(struct draft *draft, struct error *err)
 {
-	for (int i = 0; i < ROUNDS && draft->survey->has_table[TABLE_GBS]; i++)
-		if (tune(draft, tune_banks, err) || tune(draft, tune_memories, err) ||
-		    tune(draft, tune_links, err))
+	for (int i = 0; i < ROUNDS * STEPS; i++) {
+		if (draft->progress)
+			draft->progress((i + 1.0) / (ROUNDS * STEPS + 1));
+		if (has_work(draft, i % STEPS) && tune(draft, i % STEPS, err))
 			return -1;
+	}
 	return 0;
 }

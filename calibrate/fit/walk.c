@@ -12,16 +12,23 @@ int walk_start(struct walk *walk, const struct draft *draft, struct error *err)
 	return -1;
 }
 
+void walk_to(struct walk *walk, uint32_t from, uint32_t home)
+{
+	walk->from = from;
+	walk->home = home;
+	walk->hops = routes_path(walk->routes, home, from, walk->channels);
+}
+
 bool walk_next(struct walk *walk)
 {
 	size_t count = walk->draft->count;
 
 	while (walk->next < count * count) {
-		walk->from = (uint32_t)(walk->next / count);
-		walk->home = (uint32_t)(walk->next++ % count);
-		if (walk->from != walk->home && draft_reads(walk->draft, walk->from, walk->home)) {
-			walk->hops =
-				routes_path(walk->routes, walk->home, walk->from, walk->channels);
+		uint32_t from = (uint32_t)(walk->next / count);
+		uint32_t home = (uint32_t)(walk->next++ % count);
+
+		if (from != home && draft_reads(walk->draft, from, home)) {
+			walk_to(walk, from, home);
 			return true;
 		}
 	}
@@ -38,6 +45,22 @@ void walk_end(struct walk *walk)
 struct draft_link *walk_link(const struct walk *walk, uint32_t hop)
 {
 	return &walk->draft->links.items[walk->channels[hop] / 2];
+}
+
+struct draft_link *walk_last_fitted(const struct walk *walk)
+{
+	struct draft_link *last = walk_link(walk, 0);
+
+	for (uint32_t hop = 1; hop < walk->hops; hop++)
+		if (walk_link(walk, hop)->role > last->role)
+			last = walk_link(walk, hop);
+	return last;
+}
+
+double walk_trip_ns(const struct walk *walk)
+{
+	return walk_idle_ns(walk) -
+	       (double)target_memory_latency_ps(walk->target, walk->from, walk->home) / 1e3;
 }
 
 double walk_idle_ns(const struct walk *walk)

@@ -21,5 +21,20 @@ void walk_end(struct walk *walk);
 /* Returns false after the last read, and then starts again. */
 bool walk_next(struct walk *walk);
 
+/* Goes to one pair, which may be a node and itself. */
+void walk_to(struct walk *walk, uint32_t from, uint32_t home);
+
 struct draft_link *walk_link(const struct walk *walk, uint32_t hop);
+/* The link on the way whose role comes last. */
+struct draft_link *walk_last_fitted(const struct walk *walk);
+
 double walk_idle_ns(const struct walk *walk);
+/* The same without the memory's part. */
+double walk_trip_ns(const struct walk *walk);
+
+/* The lines that a link carries in one direction. */
+static inline double link_lines_gbs(const struct target_link *link)
+{
+	return link->bits_per_s * link->coding / 8e9 * TARGET_LINE_BYTES /
+	       (TARGET_LINE_BYTES + link->header_bytes);
+}

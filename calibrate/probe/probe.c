@@ -58,6 +58,11 @@ void prober_free(struct prober *prober)
 	free(prober);
 }
 
+void prober_set_writes(struct prober *prober, double writes)
+{
+	prober->writes = writes;
+}
+
 int prober_run(struct prober *prober, enum probe_pattern pattern, void (*progress)(double done),
 	       struct probe_result *result, struct error *err)
 {
@@ -65,6 +70,7 @@ int prober_run(struct prober *prober, enum probe_pattern pattern, void (*progres
 		.target = prober->target,
 		.pattern = pattern,
 		.seed = prober->seed,
+		.writes = prober->writes,
 	};
 	prober->progress = progress;
 	return probe_matrices(prober, result, err) || probe_curve(prober, result, err) ? -1 : 0;

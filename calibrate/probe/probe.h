@@ -1,7 +1,6 @@
 /*
  * Measures a target as Intel's Memory Latency Checker measures a machine, on the packet-level
- * simulator. All traffic is reads. A figure is NAN where a node lacks the CPUs or the memory for
- * it.
+ * simulator. A figure is NAN where a node lacks the CPUs or the memory for it.
  */
 #pragma once
 
@@ -19,7 +18,7 @@ enum probe_pattern {
 
 extern const char *const probe_pattern_names[PROBE_PATTERNS];
 
-/* The whole machine at one load. Latencies are means over all accesses. */
+/* The whole machine at one load. Latencies are means over all reads, and NAN without any. */
 struct probe_point {
 	double bandwidth_gbs;
 	double measured_ns, analytic_ns;
@@ -31,6 +30,7 @@ struct probe_result {
 	const struct target *target; /* borrowed */
 	enum probe_pattern pattern;
 	uint64_t seed;
+	double writes; /* their share of the lines, in the bandwidths and under load */
 	double *idle_latency_ns;
 	double *bandwidth_gbs; /* all cores of `from` reading */
 	/* `from` reads a line that `to` has written, whose home is the writer or the reader. */
@@ -45,6 +45,9 @@ struct prober *prober_new(const struct target *target, uint64_t seed, uint32_t j
 			  struct error *err);
 void prober_free(struct prober *prober);
 
+/* The share of the lines that later measurements write, from 0, as at first, to 1. */
+void prober_set_writes(struct prober *prober, double writes);
+
 /* All measurements; `progress` may be NULL. Clear the result afterwards, even after a failure. */
 int prober_run(struct prober *prober, enum probe_pattern pattern, void (*progress)(double done),
 	       struct probe_result *result, struct error *err);
@@ -56,3 +59,6 @@ int prober_bandwidth(struct prober *prober, uint32_t from, uint32_t to, double *
 /* The cores together ask for offered_gbs; INFINITY saturates the machine. */
 int prober_load(struct prober *prober, enum probe_pattern pattern, double offered_gbs,
 		struct probe_point *point, struct error *err);
+/* The same with the cores of one node alone, and without the analytic figure. */
+int prober_load_pair(struct prober *prober, uint32_t from, uint32_t to, double offered_gbs,
+		     struct probe_point *point, struct error *err);

@@ -9,11 +9,14 @@
 struct reader {
 	ARRAY(struct flow) flows;
 	struct footprint footprint;
+	uint32_t copies; /* the nodes that it stands for in the simulation; 0: another stands for it
+			  */
 };
 
 struct prober {
 	const struct target *target;
 	uint64_t seed;
+	double writes;
 	void (*progress)(double done);
 	struct routes *routes;
 	struct surveyor *surveyor;
@@ -21,10 +24,14 @@ struct prober {
 	struct estimator *estimator;
 	struct fabric *fabric; /* for single transactions */
 	struct reader *readers; /* by node */
-	/* One of each for every core that reads. */
-	ARRAY(const struct footprint *) footprints;
-	ARRAY(struct core_load) loads;
+	ARRAY(struct core_load) loads; /* of every core that reads */
+	ARRAY(const struct footprint *) footprints; /* of those that are simulated */
 };
+
+/* Adds a figure to a hash. */
+uint64_t probe_mix(uint64_t hash, double figure);
+/* Adds all of a node that a measurement depends on, but for its memory's latency. */
+uint64_t probe_mix_node(uint64_t hash, const struct target_node *node);
 
 /* The matrices count as the first half of the work, and the curve as the second. */
 int probe_matrices(struct prober *prober, struct probe_result *result, struct error *err);

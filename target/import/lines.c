@@ -12,14 +12,10 @@ bool lines_next(struct lines *lines)
 	if (!*at)
 		return false;
 	for (; at < end && length + 1 < sizeof(lines->line); at++) {
-		bool no_break = !strncmp(at, "\u00a0", 2);
-		bool blank = no_break || isspace((unsigned char)*at);
-
-		if (!blank && (length || *at != '>'))
+		if (!isspace((unsigned char)*at) && (length || *at != '>'))
 			lines->line[length++] = *at;
 		else if (length && lines->line[length - 1] != ' ')
 			lines->line[length++] = ' ';
-		at += no_break;
 	}
 	length -= length && lines->line[length - 1] == ' ';
 	lines->line[length] = 0;

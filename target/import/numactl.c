@@ -22,23 +22,6 @@ struct numactl {
 	uint32_t column_count, row_count, cells; /* `cells` are those of the last row */
 };
 
-/* "0 1 2", or "0-15, 32-47 (32)". */
-static int count_cpus(const char *at, double *cpus, struct error *err)
-{
-	while (*at && *at != '(') {
-		char *end;
-		unsigned long first = strtoul(at, &end, 10), last = first;
-
-		if (*end == '-')
-			last = strtoul(end + 1, &end, 10);
-		if (!isdigit((unsigned char)*at) || last < first)
-			return error_set(err, "'%.20s' is not a list of CPUs", at);
-		*cpus += (double)(last - first) + 1;
-		at = end + strspn(end, ", ");
-	}
-	return 0;
-}
-
 static int read_fact(struct numactl *numactl, double id, const char *at, struct error *err)
 {
 	bool cpus = scan_word(&at, "cpus:");
@@ -50,12 +33,12 @@ static int read_fact(struct numactl *numactl, double id, const char *at, struct 
 	numactl->node = survey_node(numactl->survey, id, TOOL_NUMACTL, err);
 	if (numactl->node < 0)
 		return -1;
-	numactl->survey->origins[TOOL_NUMACTL] = numactl->origin;
+	survey_found(numactl->survey, TOOL_NUMACTL, numactl->origin);
 	node = &numactl->survey->nodes[numactl->node];
 	if (cpus) {
 		numactl->state = STATE_CPUS;
-		node->cpus = 0;
-		return count_cpus(at, &node->cpus, err);
+		node->cpus[TOOL_NUMACTL] = 0;
+		return survey_add_cpus(numactl->survey, numactl->node, TOOL_NUMACTL, at, err);
 	}
 	if (!scan_number(&at, &size) || !scan_word(&at, "MB"))
 		return error_set(err, "the size of node %u must be a plain number and 'MB'",
@@ -107,7 +90,7 @@ static int read_numbers(struct numactl *numactl, const char *line, struct error 
 	double id;
 
 	if (numactl->state == STATE_CPUS)
-		return count_cpus(line, &numactl->survey->nodes[numactl->node].cpus, err);
+		return survey_add_cpus(numactl->survey, numactl->node, TOOL_NUMACTL, line, err);
 	if (!scan_number(&at, &id) || !scan_word(&at, ":"))
 		return numactl->state == STATE_COLUMNS ? read_columns(numactl, line, err)
 						       : read_cells(numactl, line, err);
@@ -117,6 +100,7 @@ static int read_numbers(struct numactl *numactl, const char *line, struct error 
 	if (numactl->node < 0)
 		return -1;
 	numactl->survey->has_table[TABLE_DISTANCE] = true;
+	survey_found(numactl->survey, TOOL_NUMACTL, numactl->origin);
 	numactl->state = STATE_ROWS;
 	numactl->row_count++;
 	numactl->cells = 0;

@@ -1,7 +1,8 @@
-/* The output of MLC, numactl or lstopo, as text: the other fuzzers try the reading of files. */
+/* The output of MLC, numactl, lscpu or lstopo, as text: the other fuzzers try the reading of files.
+ */
 #include <string.h>
 
-#include "target/import/readers.h"
+#include "target/import/survey.h"
 #include "tests/fuzz/fuzz.h"
 
 const char *__lsan_default_suppressions(void);
@@ -22,10 +23,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	if (!empty)
 		empty = survey_new();
 	survey = *empty;
-	if (mlc_read(&survey, text, "input", &err) || numactl_read(&survey, text, "input", &err) ||
-	    hwloc_xml_read(&survey, text, "input", &err) || survey_finish(&survey, &err))
+	if (survey_read_text(&survey, text, "input", &err) || survey_finish(&survey, &err))
 		expect_reason(&err);
-	array_free(&survey.loaded);
+	survey_release(&survey);
 	free(text);
 	return 0;
 }
