@@ -79,6 +79,28 @@ static void start_slurm(void)
 #define SWEEP \
 	"simnuma sweep t.rec --vary policy=first-touch,interleave --vary 'node.cache=64 KiB,1 MiB'"
 
+#define MODEL_SWEEP "simnuma sweep m.yaml --vary Time=10,20"
+
+TEST(options_and_variables_of_slurm_do_not_lose_the_job)
+{
+	struct outcome outcome;
+
+	write_model();
+	start_slurm();
+	setenv("SQUEUE_PARTITION", "closed", 1);
+	setenv("SCANCEL_STATE", "RUNNING", 1);
+	outcome = shell(MODEL_SWEEP " --slurm --sbatch=--quiet --sbatch=--chdir=/");
+	EXPECT_EQ(0, outcome.status);
+	EXPECT_STREQ(output_of(MODEL_SWEEP), outcome.out);
+
+	output_of("sbatch --partition=closed --job-name=bystander --wrap=true");
+	shell(MODEL_SWEEP " --slurm --sbatch=--partition=closed --sbatch=-Jmine 2>said &"
+			  "until [ -s said ]; do sleep 0.05; done; kill $!; wait $!");
+	EXPECT_CONTAINS("is cancelled", read_file("said"));
+	EXPECT_STREQ("bystander\n", output_of("squeue -h -o %j"));
+	EXPECT_CONTAINS("named no job", shell(MODEL_SWEEP " --slurm --sbatch=--test-only").err);
+}
+
 TEST(a_job_array_gives_the_bytes_of_a_local_sweep)
 {
 	struct outcome outcome;
