@@ -61,7 +61,7 @@ static double usual_gbs(const struct draft *draft, const struct draft_link *link
 static void choose_rate(const struct draft *draft, struct draft_link *link, const struct hubs *hubs)
 {
 	uint32_t end = link->to < draft->count ? link->to : link->from, count = 0, kept = 0;
-	double samples[2 * SURVEY_MAX_NODES], most = NAN, middle, sum = 0;
+	double samples[2 * SURVEY_MAX_NODES] = { 0 }, most = NAN, middle, sum = 0;
 
 	for (uint32_t i = 0; i < 2 * draft->count; i++) {
 		uint32_t from = i % 2 ? end : i / 2, home = i % 2 ? i / 2 : end;
