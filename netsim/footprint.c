@@ -94,6 +94,7 @@ static uint64_t travel(struct surveyor *surveyor, uint32_t from, uint32_t to, bo
 	uint32_t bytes = line ? TARGET_LINE_BYTES : net->request_bytes;
 	uint32_t packets = bytes ? div_round_up(bytes, net->max_payload_bytes) : 1;
 	uint64_t *idle_ps = &surveyor->message_ps[(from * target->node_count + to) * 2 + line];
+	double hold_ps = line ? target_pair_hold_ps(target, to, from, bytes) : 0;
 
 	if (from == to)
 		return 0;
@@ -104,12 +105,12 @@ static uint64_t travel(struct surveyor *surveyor, uint32_t from, uint32_t to, bo
 	while (from != to) {
 		uint32_t channel = routes_next(surveyor->routes, from, to);
 		const struct target_link *link = channel_link(target, channel);
+		double busy_ps = (bytes + packets * link->header_bytes) * 8e12 /
+				 (link->bits_per_s * link->coding);
 
-		visit(surveyor, PORT_CHANNEL, channel,
-		      (bytes + packets * link->header_bytes) * 8e12 /
-			      (link->bits_per_s * link->coding),
-		      weight);
 		from = channel_sink(target, channel);
+		visit(surveyor, PORT_CHANNEL, channel, from == to ? max(busy_ps, hold_ps) : busy_ps,
+		      weight);
 	}
 	return *idle_ps;
 }

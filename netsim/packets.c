@@ -1,4 +1,6 @@
 /* A message's way from the send port, in packets across the links, to the receive port. */
+#include <math.h>
+
 #include "base/util.h"
 #include "netsim/fabric_state.h"
 
@@ -63,6 +65,17 @@ static uint64_t take_step(const struct fabric *fabric, struct queue *queue,
 	return 0;
 }
 
+/* How long the packet keeps others off the channel. */
+static uint64_t hold_ps(const struct target *target, const struct packet *packet, uint32_t channel,
+			uint64_t service_ps)
+{
+	if (!target->interconnect.pair_bytes_per_s || channel_sink(target, channel) != packet->to ||
+	    packet->message->bytes < TARGET_LINE_BYTES)
+		return service_ps;
+	return max(service_ps, (uint64_t)llround(target_pair_hold_ps(
+				       target, packet->to, packet->message->from, packet->bytes)));
+}
+
 /* The packet holds a credit. */
 static void transmit(struct fabric *fabric, struct packet *packet, uint32_t channel,
 		     uint32_t virtual_channel)
@@ -72,11 +85,12 @@ static void transmit(struct fabric *fabric, struct packet *packet, uint32_t chan
 	uint32_t resource = resource_of(target, PORT_CHANNEL, channel);
 	struct queue *queue = &fabric->queues[resource];
 	uint64_t service_ps = link_packet_ps(link, packet->bytes);
-	uint64_t start_ps = queue_reserve(fabric, queue, service_ps);
+	uint64_t busy_ps = hold_ps(target, packet, channel, service_ps);
+	uint64_t start_ps = queue_reserve(fabric, queue, busy_ps);
 
 	if (link->banks > 1) {
 		uint64_t free_ps = hold_bank(fabric, resource, link->banks, fabric->now_ps,
-					     link->banks * service_ps);
+					     link->banks * busy_ps);
 
 		start_ps = max(start_ps, free_ps);
 	}

@@ -99,6 +99,7 @@ static const struct key interconnect_keys[] = {
 	{ "group", KEY_SECTION, 0, NULL, "nodes that share a hub", QUANTITY_REAL, 0, 0, group_keys },
 	{ "links", TOP(links), NULL, "between node ids and named switches", WORDS },
 	{ "extra_latency", TOP(extra_latency), NULL, "added to reads, by reader and then by home", WORDS },
+	{ "pair_bandwidth", TOP(pair_bandwidth), NULL, "the most that a reader gets from a home", WORDS },
 	{ 0 },
 };
 

@@ -44,7 +44,7 @@ struct settings {
 	struct tree *node_ids, *per_node;
 	struct target_node node;
 	const char *type, *topology;
-	struct tree *dimensions, *links, *extra_latency;
+	struct tree *dimensions, *links, *extra_latency, *pair_bandwidth;
 	uint32_t leaf_nodes, spines;
 	struct target_link link;
 	struct target_interconnect interconnect;

@@ -6,7 +6,7 @@
 int layout_nodes(struct target *target, const struct settings *settings, struct error *err);
 
 /* These come after layout_nodes(). */
-int layout_extra_latency(struct target *target, const struct settings *settings, struct error *err);
+int layout_pairs(struct target *target, const struct settings *settings, struct error *err);
 int layout_links(struct target *target, const struct settings *settings, struct error *err);
 
 /* After layout_links(): the sockets, and the numbers of the CPUs, cores and caches. */

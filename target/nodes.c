@@ -240,68 +240,88 @@ int layout_nodes(struct target *target, const struct settings *settings, struct 
 	return 0;
 }
 
-static int read_extra_row(struct target *target, struct tree *row, double *row_ps,
-			  struct error *err)
+/* A key whose value is a map by the reader's ids, and then by the home's. */
+struct pair_key {
+	const char *what;
+	enum quantity quantity;
+	double least, most;
+};
+
+static int read_pair_row(const struct target *target, const struct pair_key *key, struct tree *row,
+			 double *by_home, struct error *err)
 {
-	const char *what = "interconnect.extra_latency";
 	uint32_t homes[TARGET_MAX_NODES];
 
-	if (expect_entries(row, what, err))
+	if (expect_entries(row, key->what, err))
 		return -1;
 	row->flow = true;
 	array_for_each(cell, &row->children) {
-		int count = select_nodes(target, *cell, what, homes, err);
-		double ps;
+		int count = select_nodes(target, *cell, key->what, homes, err);
+		double value;
 
-		if (count < 0 || tree_expect(*cell, TREE_SCALAR, what, err))
+		if (count < 0 || tree_expect(*cell, TREE_SCALAR, key->what, err))
 			return -1;
-		if (units_parse_within((*cell)->text, QUANTITY_PS, -1e9, 1e9, &ps, err)) {
-			error_format_prefix(err, "%s", what);
+		if (units_parse_within((*cell)->text, key->quantity, key->least, key->most, &value,
+				       err)) {
+			error_format_prefix(err, "%s", key->what);
 			tree_locate(*cell, err);
 			return -1;
 		}
 		for (int i = 0; i < count; i++) {
 			const struct target_node *home = &target->nodes[homes[i]];
 
-			if (ps + (double)home->memory.latency_ps < 0)
+			/* Only a latency can be negative. */
+			if (value + (double)home->memory.latency_ps < 0)
 				return tree_error(
 					*cell, err,
 					"%s: %s takes away more than the memory latency of node %u; raise it",
-					what, (*cell)->text, home->id);
-			row_ps[homes[i]] = ps;
+					key->what, (*cell)->text, home->id);
+			by_home[homes[i]] = value;
 		}
 	}
 	return 0;
 }
 
-int layout_extra_latency(struct target *target, const struct settings *settings, struct error *err)
+/* Leaves `cells` NULL without a table. */
+static int read_pairs(const struct target *target, const struct pair_key *key, struct tree *table,
+		      int64_t **cells, struct error *err)
 {
-	const char *what = "interconnect.extra_latency";
 	size_t node_count = target->node_count;
 	uint32_t readers[TARGET_MAX_NODES];
-	int64_t *extra_ps;
 
-	if (!settings->extra_latency)
+	if (!table)
 		return 0;
-	if (expect_entries(settings->extra_latency, what, err))
+	if (expect_entries(table, key->what, err))
 		return -1;
-	extra_ps = calloc(node_count * node_count, sizeof(*extra_ps));
-	if (!extra_ps)
+	*cells = calloc(node_count * node_count, sizeof(**cells));
+	if (!*cells)
 		return error_no_memory(err);
-	target->interconnect.extra_latency_ps = extra_ps;
-	array_for_each(row, &settings->extra_latency->children) {
-		int count = select_nodes(target, *row, what, readers, err);
-		double row_ps[TARGET_MAX_NODES];
+	array_for_each(row, &table->children) {
+		int count = select_nodes(target, *row, key->what, readers, err);
+		double by_home[TARGET_MAX_NODES];
 
 		for (size_t home = 0; home < node_count; home++)
-			row_ps[home] = NAN;
-		if (count < 0 || read_extra_row(target, *row, row_ps, err))
+			by_home[home] = NAN;
+		if (count < 0 || read_pair_row(target, key, *row, by_home, err))
 			return -1;
 		for (int i = 0; i < count; i++)
 			for (size_t home = 0; home < node_count; home++)
-				if (!isnan(row_ps[home]) && home != readers[i])
-					extra_ps[readers[i] * node_count + home] =
-						llround(row_ps[home]);
+				if (!isnan(by_home[home]) && home != readers[i])
+					(*cells)[readers[i] * node_count + home] =
+						llround(by_home[home]);
 	}
 	return 0;
+}
+
+int layout_pairs(struct target *target, const struct settings *settings, struct error *err)
+{
+	static const struct pair_key latency = { "interconnect.extra_latency", QUANTITY_PS, -1e9,
+						 1e9 };
+	static const struct pair_key rate = { "interconnect.pair_bandwidth", QUANTITY_BYTES_PER_S,
+					      1e6, 32e12 };
+	struct target_interconnect *net = &target->interconnect;
+
+	return read_pairs(target, &latency, settings->extra_latency, &net->extra_latency_ps, err)
+		       ?: read_pairs(target, &rate, settings->pair_bandwidth,
+				     &net->pair_bytes_per_s, err);
 }

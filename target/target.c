@@ -133,7 +133,7 @@ static int build(struct target *target, struct error *err)
 	target->storage = settings.storage;
 	target->time_slice_ps = settings.time_slice_ps;
 	if (layout_nodes(target, &settings, err) || layout_links(target, &settings, err) ||
-	    layout_sockets(target, &settings, err) || layout_extra_latency(target, &settings, err))
+	    layout_sockets(target, &settings, err) || layout_pairs(target, &settings, err))
 		return -1;
 	if (strcasecmp(settings.storage_node, "auto") != 0)
 		storage_node = layout_find_node(target, tree_at(target->settings, "storage.node"),
@@ -251,6 +251,7 @@ void target_free(struct target *target)
 	free(target->switch_names);
 	free(target->interconnect.links);
 	free(target->interconnect.extra_latency_ps);
+	free(target->interconnect.pair_bytes_per_s);
 	free(target->nodes);
 	free(target->name);
 	free(target->description);

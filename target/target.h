@@ -104,6 +104,7 @@ struct target_interconnect {
 	uint32_t request_bytes; /* the payload of a message without data */
 	uint32_t max_payload_bytes; /* of one packet */
 	int64_t *extra_latency_ps; /* [from * node_count + home], or NULL; 0 within a node */
+	int64_t *pair_bytes_per_s; /* likewise; 0: only links and memory limit the pair */
 };
 
 struct target_storage {
@@ -138,6 +139,19 @@ static inline uint64_t target_memory_latency_ps(const struct target *target, uin
 
 	return target->nodes[home].memory.latency_ps +
 	       (uint64_t)(extra_ps ? extra_ps[from * target->node_count + home] : 0);
+}
+
+/*
+ * So many bytes of lines for `reader` hold the last link of their way for at least this long. That
+ * limits the pair's bandwidth, and adds nothing to its idle latency.
+ */
+static inline double target_pair_hold_ps(const struct target *target, uint32_t reader,
+					 uint32_t sender, uint32_t bytes)
+{
+	const int64_t *rates = target->interconnect.pair_bytes_per_s;
+	int64_t rate = rates ? rates[reader * target->node_count + sender] : 0;
+
+	return rate ? bytes * 1e12 / (double)rate : 0;
 }
 
 /*

@@ -54,6 +54,9 @@ static double message(struct planner *planner, uint32_t from, uint32_t to, uint3
 	double send_ns = bytes * 1e9 / net->send_bytes_per_s;
 	double receive_ns = bytes * 1e9 / net->receive_bytes_per_s;
 	double head_ns = send_ns + receive_ns, tail_ns = 0;
+	double hold_ns = bytes < TARGET_LINE_BYTES
+				 ? 0
+				 : target_pair_hold_ps(target, to, from, bytes) * NS_PER_PS;
 	uint64_t delay_ps = net->controller_latency_ps;
 
 	add_stop(planner, STATION_SEND, from, send_ns, false);
@@ -65,10 +68,11 @@ static double message(struct planner *planner, uint32_t from, uint32_t to, uint3
 		double first_ns =
 			(min(bytes, net->max_payload_bytes) + link->header_bytes) * byte_ns;
 
-		add_stop(planner, STATION_CHANNEL, channel, all_ns, true);
+		at = machine_channel_start(target, channel ^ 1);
+		add_stop(planner, STATION_CHANNEL, channel,
+			 at == to ? max(all_ns, hold_ns) : all_ns, true);
 		if (bytes >= TARGET_LINE_BYTES)
 			head_ns += carry_line(planner, channel);
-		at = machine_channel_start(target, channel ^ 1);
 		/* The first packet crosses every link; the rest follow at the slowest one's pace.
 		 */
 		head_ns += first_ns;

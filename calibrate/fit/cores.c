@@ -262,6 +262,7 @@ static void find_sizes(struct draft *draft)
 void draft_cores(struct draft *draft)
 {
 	find_cores(draft);
+	draft_check_sockets(draft);
 	find_caches(draft);
 	find_processor(draft);
 	find_sizes(draft);

@@ -11,6 +11,7 @@
 #define SLOWER 0.93 /* a bandwidth below this share of another has a cause of its own */
 #define EQUALLY_NEAR 1.05 /* latencies within this ratio */
 #define MEMORY_BOUND 0.95 /* a pair that gets this share of its memory's rate tells of no link */
+#define OUTLIER 0.7 /* a bandwidth below this share of like ones stands apart */
 #define MOST_MISSES 64 /* in flight: what the L2 of a Zen 4 core tracks. Golden Cove has 48 */
 
 #define DRAFT_SEED 1 /* of every probe, so that an import is the same each time */
@@ -86,6 +87,8 @@ struct draft {
 	/* Of reads, where a file gives it or it follows from one. */
 	double gbs[SURVEY_MAX_NODES][SURVEY_MAX_NODES];
 	double memory_gbs[SURVEY_MAX_NODES]; /* that each memory is to deliver */
+	double pair_gbs[SURVEY_MAX_NODES][SURVEY_MAX_NODES]; /* for pair_bandwidth, or 0 */
+	double pair_factor; /* by which those are raised, as the cores fall short of a limit */
 	bool gbs_measured; /* and not the firmware's rating */
 	bool from_mix; /* `gbs` follows from TABLE_MIXED_GBS */
 	/* Sockets are numbered by their first node. A node with several has the first of them. */
@@ -107,9 +110,13 @@ int draft_links(struct draft *draft, struct error *err);
 int draft_state_sockets(struct draft *draft, struct error *err);
 int draft_fit_rates(struct draft *draft, struct error *err);
 int draft_fit_latencies(struct draft *draft, struct error *err);
+int draft_fit_pairs(struct draft *draft, struct error *err);
 int draft_tune(struct draft *draft, struct error *err);
 int draft_review(struct draft *draft, struct error *err);
 char *draft_format(const struct draft *draft, struct error *err);
+
+/* Once the cores are known: a node whose cores do not fill its sockets alike becomes one. */
+void draft_check_sockets(struct draft *draft);
 
 /* Makes a socket of each group of nodes. */
 void draft_join_sockets(struct draft *draft, const uint32_t *groups);

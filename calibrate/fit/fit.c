@@ -117,7 +117,7 @@ static char *fit(struct draft *draft, struct error *err)
 	if (check_sets(draft, err) || draft_nodes(draft, err) || draft_links(draft, err) ||
 	    check_shape(draft, err) || draft_state_sockets(draft, err) ||
 	    draft_fit_rates(draft, err) || draft_fit_latencies(draft, err) ||
-	    draft_tune(draft, err) || draft_review(draft, err))
+	    draft_fit_pairs(draft, err) || draft_tune(draft, err) || draft_review(draft, err))
 		return NULL;
 	if (!draft->notes->failed)
 		return draft_format(draft, err);

@@ -10,6 +10,7 @@
 #include "target/id_list.h"
 
 #define DIGITS 4
+#define EXACT_DIGITS 13 /* for whole KiB, in MiB below 1024 */
 #define SET_ORIGIN "--set"
 
 static const struct {
@@ -74,8 +75,10 @@ static struct tree *section(struct writer *writer, struct tree *parent, const ch
 static void add_figure(struct writer *writer, struct tree *parent, const char *key, double value,
 		       enum quantity quantity, const char *comment)
 {
+	int digits = !strcmp(key, "cache") ? EXACT_DIGITS : DIGITS;
+
 	if (!isnan(value))
-		add(writer, parent, TREE_SCALAR, key, units_format(value, quantity, DIGITS).text,
+		add(writer, parent, TREE_SCALAR, key, units_format(value, quantity, digits).text,
 		    comment);
 }
 
@@ -257,25 +260,36 @@ static void add_links(struct writer *writer, struct tree *interconnect)
 	}
 }
 
-static void add_extra_latency(struct writer *writer, struct tree *interconnect, uint32_t from)
+/* A cell of a table by reader and home, unless it is 0. */
+static void add_pair(struct writer *writer, struct tree *interconnect, const char *key, size_t cell,
+		     double value, enum quantity quantity)
 {
 	const struct draft *draft = writer->draft;
-	struct tree *row = NULL;
+	struct tree *row;
 
-	for (uint32_t home = 0; home < draft->count; home++) {
-		if (!draft->extra_ps[from][home])
-			continue;
-		if (!row)
-			row = section(
-				writer,
-				section(writer, interconnect, "extra_latency",
-					"what the links leave unexplained, by reader and home"),
-				id_text(draft, from).text, NULL);
-		if (row)
-			row->flow = true;
-		add_figure(writer, row, id_text(draft, home).text,
-			   round(draft->extra_ps[from][home] / 100) * 100, QUANTITY_PS, NULL);
-	}
+	if (!value)
+		return;
+	row = section(writer, interconnect, key,
+		      "what the links leave unexplained, by reader and home");
+	row = section(writer, row, id_text(draft, cell / draft->count).text, NULL);
+	if (row)
+		row->flow = true;
+	add_figure(writer, row, id_text(draft, cell % draft->count).text, value, quantity, NULL);
+}
+
+static void add_pairs(struct writer *writer, struct tree *interconnect)
+{
+	const struct draft *draft = writer->draft;
+	size_t count = draft->count;
+
+	for (size_t cell = 0; cell < count * count; cell++)
+		add_pair(writer, interconnect, "extra_latency", cell,
+			 round(draft->extra_ps[cell / count][cell % count] / 100) * 100,
+			 QUANTITY_PS);
+	for (size_t cell = 0; cell < count * count; cell++)
+		add_pair(writer, interconnect, "pair_bandwidth", cell,
+			 draft->pair_gbs[cell / count][cell % count] * draft->pair_factor * 1e9,
+			 QUANTITY_BYTES_PER_S);
 }
 
 static const char *rate_basis(const struct draft *draft, const struct draft_link *link)
@@ -336,8 +350,7 @@ static void add_interconnect(struct writer *writer, struct tree *root)
 			   "likewise");
 	if (!full)
 		add_links(writer, interconnect);
-	for (uint32_t from = 0; from < draft->count; from++)
-		add_extra_latency(writer, interconnect, from);
+	add_pairs(writer, interconnect);
 }
 
 static struct tree *draft_tree(const struct draft *draft, struct error *err)

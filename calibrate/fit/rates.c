@@ -7,7 +7,6 @@
 #include "calibrate/fit/walk.h"
 
 #define HEADROOM 1.5 /* of a link that was never the limit */
-#define OUTLIER 0.7 /* of the median */
 /* In flight from a node: far above real ones, and still quick to simulate. */
 #define MAX_LINES 8192
 #define MAX_MISSES 1024 /* the limit of node.misses_in_flight */

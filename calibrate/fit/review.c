@@ -12,6 +12,7 @@
 #define MOST_CELLS 4 /* of one table, that get a note each */
 
 #define LEAST_MISSES 10 /* the fill buffers of a Nehalem core */
+#define LEAST_LINK_GBS 1 /* a quarter of one lane of CXL */
 #define LEAST_SOCKET_TRIP_NS 20 /* the least of the published machines is 34 ns */
 
 /*
@@ -33,10 +34,9 @@ static double pair_gbs(const struct walk *walk, double writes)
 {
 	const struct draft *draft = walk->draft;
 	double gbs = draft->memory_gbs[walk->home] / draft_memory_share(draft, walk->home, writes);
+	double way_gbs = draft->pair_gbs[walk->from][walk->home] ?: walk_links_gbs(walk);
 
-	for (uint32_t hop = 0; hop < walk->hops; hop++)
-		gbs = fmin(gbs, walk_link(walk, hop)->gbs / draft_link_share(writes));
-	return gbs;
+	return fmin(gbs, way_gbs / draft_link_share(writes));
 }
 
 static void review_rates(struct draft *draft, struct walk *walk,
@@ -177,8 +177,16 @@ static double widest_gbs(const char *type)
 static void review_links(struct draft *draft, struct walk *walk)
 {
 	const char *type = draft_set(draft, "interconnect.type") ?: draft->types[LINK_MAIN];
-	double most_gbs = 0, least_ns = INFINITY;
+	double most_gbs = 0, least_ns = INFINITY, least_gbs = INFINITY;
 
+	array_for_each(link, &draft->links)
+		least_gbs = fmin(least_gbs, link->gbs);
+	if (least_gbs < LEAST_LINK_GBS)
+		notes_add(
+			draft->notes,
+			"The fit has a link of %.2g GB/s, less than a real one carries. The output of "
+			"`mlc --bandwidth_matrix` on the idle machine would settle it.",
+			least_gbs);
 	array_for_each(link, &draft->links)
 		if (link->role == LINK_MAIN && !link->gbs_assumed)
 			most_gbs = fmax(most_gbs, link->gbs);

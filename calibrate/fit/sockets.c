@@ -189,6 +189,26 @@ int draft_sockets(struct draft *draft, struct error *err)
 	return 0;
 }
 
+void draft_check_sockets(struct draft *draft)
+{
+	uint32_t count = nodes_with_cpus(draft), each = draft->socket_count / max(count, 1);
+
+	for (uint32_t i = 0; i < draft->count && each > 1; i++) {
+		double cores = draft->figures[NODE_CORES][i];
+
+		if (!fmod(cores, each) || draft_set(draft, "sockets") ||
+		    draft_set(draft, "node.cores"))
+			continue;
+		notes_add(
+			draft->notes,
+			"Left out: the %g cores of node %u do not divide evenly among its %u sockets, "
+			"so each node is one socket. `--set node.cores=%g` would fill them.",
+			cores, draft_id(draft, i), each, ceil(cores / each) * each);
+		fill_in_order(draft, count);
+		return;
+	}
+}
+
 void draft_join_sockets(struct draft *draft, const uint32_t *groups)
 {
 	double labels[SURVEY_MAX_NODES];

@@ -9,6 +9,7 @@
 #include "calibrate/fit/curves.h"
 
 #define ROUNDS 3
+#define PAIR_SAMPLES 3 /* the fewest whose median survives one odd pair */
 #define MAX_STEP 1.25 /* of a rate, in one round */
 /* Memories or links of one role fall short alike if their rates are within this ratio. */
 #define SAME_SHORTFALL 1.1
@@ -115,6 +116,26 @@ static int tune_links(struct round *round, struct error *err)
 	return status;
 }
 
+/* The first few stand for all pairs that have a limit of their own. */
+static int tune_pairs(struct round *round, struct error *err)
+{
+	struct draft *draft = round->draft;
+	double factors[PAIR_SAMPLES];
+	size_t count = 0;
+
+	for (uint32_t cell = 0; cell < draft->count * draft->count && count < PAIR_SAMPLES;
+	     cell++) {
+		uint32_t from = cell / draft->count, home = cell % draft->count;
+
+		if (draft->pair_gbs[from][home] && can_probe(round, from, home) &&
+		    find_factor(round, from, home, draft->pair_gbs[from][home],
+				draft_link_share(round->writes), &factors[count++], err))
+			return -1;
+	}
+	draft->pair_factor *= count ? median(factors, count) : 1;
+	return 0;
+}
+
 enum step {
 	MEMORY_CURVES,
 	LINK_CURVES,
@@ -144,7 +165,7 @@ static int take_step(struct round *round, struct walk *walk, enum step step, str
 	case MEMORY_RATES:
 		return tune_memories(round, err);
 	default:
-		return tune_links(round, err);
+		return tune_links(round, err) ?: tune_pairs(round, err);
 	}
 }
 

@@ -1,5 +1,7 @@
 #include "calibrate/fit/walk.h"
 
+#include <math.h>
+
 int walk_start(struct walk *walk, const struct draft *draft, struct error *err)
 {
 	*walk = (struct walk){ .draft = draft, .target = draft_build(draft, err) };
@@ -55,6 +57,15 @@ struct draft_link *walk_last_fitted(const struct walk *walk)
 		if (walk_link(walk, hop)->role > last->role)
 			last = walk_link(walk, hop);
 	return last;
+}
+
+double walk_links_gbs(const struct walk *walk)
+{
+	double gbs = INFINITY;
+
+	for (uint32_t hop = 0; hop < walk->hops; hop++)
+		gbs = fmin(gbs, walk_link(walk, hop)->gbs);
+	return gbs;
 }
 
 double walk_trip_ns(const struct walk *walk)

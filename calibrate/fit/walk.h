@@ -28,6 +28,9 @@ struct draft_link *walk_link(const struct walk *walk, uint32_t hop);
 /* The link on the way whose role comes last. */
 struct draft_link *walk_last_fitted(const struct walk *walk);
 
+/* What the slowest link on the way is to carry. Links of no known rate do not count. */
+double walk_links_gbs(const struct walk *walk);
+
 double walk_idle_ns(const struct walk *walk);
 /* The same without the memory's part. */
 double walk_trip_ns(const struct walk *walk);

@@ -93,7 +93,11 @@ static struct pair describe_pair(const struct prober *prober, uint32_t from, uin
 		.memory = memory->bytes_per_s,
 		.link = INFINITY,
 	};
+	double hold_ps = target_pair_hold_ps(prober->target, from, to, TARGET_LINE_BYTES);
 
+	if (hold_ps)
+		pair.link = TARGET_LINE_BYTES * 1e12 / hold_ps;
+	pair.hash = probe_mix(0, hold_ps);
 	add_route(&pair, prober, from, to);
 	add_route(&pair, prober, to, from);
 	return pair;

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/units.h"
+#include "base/util.h"
 #include "target/import/readers.h"
 #include "target/keys.h"
 
@@ -116,7 +117,7 @@ static int read_line(struct lscpu *lscpu, const char *at, struct error *err)
 {
 	size_t used = strlen(lscpu->list);
 
-	if (lscpu->node >= 0 && *at && !at[strspn(at, "0123456789,-")]) {
+	if (lscpu->node >= 0 && *at && !at[strspn(at, "0123456789,-:")]) {
 		snprintf(lscpu->list + used, sizeof(lscpu->list) - used, "%s", at);
 		return 0;
 	}
@@ -151,12 +152,15 @@ static int take_caches(struct lscpu *lscpu, struct error *err)
 		last--;
 	if (!last)
 		return 0;
-	for (int level = 1; level < last; level++)
+	/* In a guest lscpu may know the first level alone, which is no machine's last. */
+	for (int level = 1; level < max(last, 2); level++)
 		if (lscpu->caches[level][0])
 			snprintf(inner + strlen(inner), sizeof(inner) - strlen(inner),
 				 "%sL%d of %s", *inner ? ", " : "", level, lscpu->caches[level]);
 	if (*inner)
 		notes_add(&lscpu->survey->notes, INNER_CACHES_NOTE, "lscpu", inner);
+	if (last == 1)
+		return 0;
 	size = lscpu->caches[last];
 	summary->caches = keys_instances(size) ?: NAN;
 	size[strcspn(size, "(")] = 0;

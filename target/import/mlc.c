@@ -146,6 +146,9 @@ static int start_table(struct mlc *mlc, struct error *err)
 		mlc->section = TABLE_MIXED_GBS;
 		survey->mixed_writes = mlc->options.writes;
 	}
+	if (survey->has_table[mlc->section] && survey->commands[mlc->section] != mlc->options.hash)
+		return leave_out(mlc, "a further matrix, with other options; the first is used",
+				 "");
 	if (survey->has_table[mlc->section])
 		return error_set(err, "a second table of this kind; give one run of MLC");
 	if (mlc->section == TABLE_GBS && mlc->says_threads && !mlc->says_reads &&
@@ -156,6 +159,7 @@ static int start_table(struct mlc *mlc, struct error *err)
 			"ran with -W, give its line 'Command line parameters' too.",
 			base_name(mlc->origin), mlc->heading_line);
 	survey->has_table[mlc->section] = true;
+	survey->commands[mlc->section] = mlc->options.hash;
 	survey->by_socket[mlc->section] = mlc->by_socket;
 	survey_found(survey, TOOL_MLC, mlc->origin);
 	return 0;

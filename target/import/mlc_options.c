@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/random.h"
 #include "base/util.h"
 #include "target/target.h"
 
@@ -61,6 +62,8 @@ struct mlc_options mlc_options_parse(const char *words)
 	struct mlc_options options = mlc_options_default();
 
 	options.given = true;
+	for (const char *at = words; *at; at++)
+		options.hash = hash64(options.hash + (unsigned char)*at);
 	for (const char *at = words; *at; at += strcspn(at, " "), at += strspn(at, " "))
 		if (*at == '-' && at[1])
 			take_option(&options, at + 1);

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 struct mlc_options {
 	bool given; /* the command line is in the file */
+	uint64_t hash; /* of its words */
 	bool one_table; /* it names a mode, such as --loaded_latency */
 	double writes; /* their share of the lines at the memory; NAN for an unknown mix */
 	/* CPUs and a node id, or -1. */

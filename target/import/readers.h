@@ -20,7 +20,7 @@ int survey_find(const struct survey *survey, double id);
 /* The same, but a new node is added. */
 int survey_node(struct survey *survey, double id, enum survey_tool tool, struct error *err);
 
-/* Gives a node the CPUs of a list such as "0 1 2" or "0-15,32-47 (32)". */
+/* Gives a node the CPUs of a list such as "0 1 2", "0-62:2" or "0-15,32-47 (32)". */
 int survey_add_cpus(struct survey *survey, int node, enum survey_tool tool, const char *list,
 		    struct error *err);
 

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "base/util.h"
 #include "target/import/readers.h"
 
 const char *const survey_tool_names[TOOLS] = { "MLC", "numactl", "lscpu", "hwloc" };
@@ -91,17 +92,19 @@ int survey_add_cpus(struct survey *survey, int node, enum survey_tool tool, cons
 	*cpus = fmax(*cpus, 0);
 	while (*list && *list != '(') {
 		char *end;
-		unsigned long first = strtoul(list, &end, 10), last = first;
+		unsigned long first = strtoul(list, &end, 10), last = first, stride = 1;
 
 		if (*end == '-')
 			last = strtoul(end + 1, &end, 10);
-		if (!isdigit((unsigned char)*list) || last < first)
+		if (*end == ':')
+			stride = min(strtoul(end + 1, &end, 10), TARGET_MAX_CPUS);
+		if (!isdigit((unsigned char)*list) || last < first || !stride)
 			return error_set(err, "'%.20s' is not a list of CPUs", list);
-		*cpus += (double)(last - first) + 1;
+		*cpus += floor((double)(last - first) / (double)stride) + 1;
 		if (last >= TARGET_MAX_CPUS || *cpus > TARGET_MAX_CPUS)
 			return error_set(err, "more than the limit of %d CPUs", TARGET_MAX_CPUS);
-		while (first <= last)
-			survey->id_of_cpu[first++] = (int16_t)survey->nodes[node].id;
+		for (; first <= last; first += stride)
+			survey->id_of_cpu[first] = (int16_t)survey->nodes[node].id;
 		list = end + strspn(end, ", ");
 	}
 	return 0;

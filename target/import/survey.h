@@ -94,6 +94,7 @@ struct survey {
 	int16_t id_of_cpu[TARGET_MAX_CPUS]; /* of its node, or -1 */
 	double tables[TABLES][SURVEY_MAX_NODES][SURVEY_MAX_NODES]; /* [table][from][to] */
 	bool has_table[TABLES];
+	uint64_t commands[TABLES]; /* a hash of the options of MLC that gave the table */
 	bool by_socket[TABLES]; /* MLC numbered the table by sockets */
 	double mixed_writes; /* their share of TABLE_MIXED_GBS */
 	uint32_t curve_count, peak_count;
