@@ -88,6 +88,7 @@ struct gate {
 	volatile bool busy; /* between agent_enter() and agent_leave() */
 	bool bursting;
 	uint64_t borrowed[2]; /* the values of the registers that the running block has taken */
+	uint64_t cpu_and_node; /* what translated rdtscp and rdpid give */
 
 	/* For traces. */
 	uint64_t saved_r11, saved_flags;

@@ -2,7 +2,9 @@
 
 #include "agent/numa/cpuid_leaves.h"
 #include "agent/numa/numa.h"
+#include "agent/usercopy.h"
 
+#define CPUID_OPCODE 0xa20f
 #define NODE_SHIFT 12 /* Linux's VDSO_CPUNODE_BITS */
 
 static void ask_host(uint32_t leaf, uint32_t subleaf, uint32_t regs[4])
@@ -29,10 +31,29 @@ static struct cpuid_host host(void)
 	return known;
 }
 
-void cpuid_answer(struct thread *thread, uint32_t leaf, uint32_t subleaf, uint32_t regs[4])
+bool cpuid_is_at(uint64_t rip)
 {
+	uint16_t opcode;
+
+	return !copy_from_program(&opcode, rip, sizeof(opcode)) && opcode == CPUID_OPCODE;
+}
+
+bool cpuid_step(struct thread *thread, ucontext_t *context)
+{
+	greg_t *registers = context->uc_mcontext.gregs;
+	uint32_t leaf = (uint32_t)registers[REG_RAX], subleaf = (uint32_t)registers[REG_RCX],
+		 regs[4];
+
+	if (!cpuid_is_at((uint64_t)registers[REG_RIP]))
+		return false;
 	ask_host(leaf, subleaf, regs);
 	cpuid_rewrite(host(), &view->cpus[slot_of(thread)->cpu], leaf, subleaf, regs);
+	registers[REG_RAX] = regs[EAX];
+	registers[REG_RBX] = regs[EBX];
+	registers[REG_RCX] = regs[ECX];
+	registers[REG_RDX] = regs[EDX];
+	registers[REG_RIP] += sizeof(uint16_t);
+	return true;
 }
 
 uint32_t rdtscp_answer(struct thread *thread)

@@ -2,9 +2,18 @@
 
 #include <Zydis/Zydis.h>
 
+#include "agent/gate.h"
 #include "agent/translate/block.h"
 
 #define VECTOR_BITS 15
+#define CPUID_BYTES 2 /* without prefixes, as cpuid_is_at() knows it */
+
+static bool hides_host_cpu;
+
+void decode_hide_host_cpu(void)
+{
+	hides_host_cpu = true;
+}
 
 static int general_number(ZydisRegister reg)
 {
@@ -43,6 +52,8 @@ static bool must_run_in_place(const ZydisDecodedInstruction *decoded)
 	case ZYDIS_MNEMONIC_IRETQ:
 	case ZYDIS_MNEMONIC_HLT:
 		return true;
+	case ZYDIS_MNEMONIC_CPUID:
+		return hides_host_cpu && decoded->length == CPUID_BYTES;
 	default:
 		return decoded->meta.category == ZYDIS_CATEGORY_SYSCALL ||
 		       decoded->meta.category == ZYDIS_CATEGORY_SYSRET ||
@@ -85,6 +96,13 @@ uint16_t stand_in_choices(const struct instruction *instruction)
 	const uint16_t plain = (uint16_t) ~(1U << RSP | 1U << R12);
 
 	return instruction->base_bit == BASE_BIT_FORBIDDEN ? plain & 0xff : plain;
+}
+
+void emit_plain(uint8_t **code, const struct instruction *instruction)
+{
+	emit_bytes(code, instruction->bytes, instruction->length);
+	if (instruction->cpu_taker != NO_REGISTER)
+		emit_load(code, instruction->cpu_taker, offsetof(struct gate, cpu_and_node));
 }
 
 void emit_rebased(uint8_t **code, const struct instruction *instruction, int base)
@@ -315,6 +333,13 @@ static void read_idiom(struct instruction *instruction, const ZydisDecodedInstru
 	}
 }
 
+static int find_cpu_taker(const ZydisDecodedInstruction *decoded, const ZydisDecodedOperand *first)
+{
+	if (hides_host_cpu && decoded->mnemonic == ZYDIS_MNEMONIC_RDPID)
+		return general_number(first->reg.value);
+	return hides_host_cpu && decoded->mnemonic == ZYDIS_MNEMONIC_RDTSCP ? RCX : NO_REGISTER;
+}
+
 bool decode(struct instruction *instruction, const uint8_t *bytes, size_t available, uint64_t rip)
 {
 	ZydisDecodedOperand operands[ZYDIS_MAX_OPERAND_COUNT];
@@ -340,6 +365,7 @@ bool decode(struct instruction *instruction, const uint8_t *bytes, size_t availa
 							 ZYDIS_INSTRUCTION_ENCODING_EVEX,
 					     .stepped = NO_REGISTER,
 					     .address_taker = NO_REGISTER,
+					     .cpu_taker = find_cpu_taker(&decoded, operands),
 					     .atomic = decoded.attributes & ZYDIS_ATTRIB_HAS_LOCK ||
 						       decoded.mnemonic == ZYDIS_MNEMONIC_XCHG };
 	for (const ZydisDecodedOperand *operand = operands;

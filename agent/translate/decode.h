@@ -62,13 +62,23 @@ struct instruction {
 	uint8_t prefix_bytes; /* before the REX, VEX or EVEX prefix, or the opcode */
 	enum base_bit base_bit;
 	int address_taker; /* the register of a 64-bit lea, or NO_REGISTER */
+	int cpu_taker; /* the register in which rdtscp or rdpid names the CPU, or NO_REGISTER */
 };
+
+/*
+ * For a capture that never lets the program run in place. From now on rdtscp and rdpid give
+ * gate.cpu_and_node, and cpuid is left to the agent.
+ */
+void decode_hide_host_cpu(void);
 
 /* False for an instruction that must run where the program has it. */
 bool decode(struct instruction *instruction, const uint8_t *bytes, size_t available, uint64_t rip);
 
 /* The general registers that can stand in for rip in this instruction. */
 uint16_t stand_in_choices(const struct instruction *instruction);
+
+/* Copies an instruction without an operand relative to rip. */
+void emit_plain(uint8_t **code, const struct instruction *instruction);
 
 /* Copies an instruction with an operand relative to rip, which `base` then holds whole. */
 void emit_rebased(uint8_t **code, const struct instruction *instruction, int base);

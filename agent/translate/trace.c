@@ -198,7 +198,7 @@ static void emit_copy(struct writer *writer, const struct path_step *step)
 	int base;
 
 	if (!instruction->modrm_offset) {
-		emit_bytes(writer->code, instruction->bytes, instruction->length);
+		emit_plain(writer->code, instruction);
 	} else if (instruction->address_taker != NO_REGISTER) {
 		emit_constant(writer->code, instruction->address_taker,
 			      instruction->relative_target);

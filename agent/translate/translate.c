@@ -244,7 +244,7 @@ static void emit_copy(uint8_t **code, const struct instruction *instruction, str
 	int base;
 
 	if (!instruction->modrm_offset) {
-		emit_bytes(code, instruction->bytes, instruction->length);
+		emit_plain(code, instruction);
 		return;
 	}
 	base = __builtin_ctz(stand_in_choices(instruction) &

@@ -81,7 +81,8 @@ TEST(openmp_finds_its_places_among_sockets_caches_and_cores)
 {
 	static const char *const places[][2] = {
 		{ "sockets", "OMP_PLACES = '{0:16},{16:16}'" },
-		{ "ll_caches", "OMP_PLACES = '{0:2,4:2},{2:2,6:2},{8:2,12:2}," },
+		/* libgomp reads only the first CPU's cache, on real machines too. */
+		{ "ll_caches", "OMP_PLACES = '{0:2,4:2}" },
 		{ "cores", "OMP_PLACES = '{0,4},{1,5},{2,6},{3,7},{8,12}," },
 	};
 
@@ -93,6 +94,26 @@ TEST(openmp_finds_its_places_among_sockets_caches_and_cores)
 				test_format(
 					"sh -c 'OMP_DISPLAY_ENV=true OMP_PLACES=%s numa_openmp 2>&1'",
 					places[i][0])));
+}
+
+/* An APIC id has one bit for the thread, one for the core, two for the cache, and the socket. */
+TEST(translated_code_gets_the_targets_answers_from_the_processor)
+{
+	static const char *const captures[] = { "lines", "exact" };
+
+	for (size_t i = 0; i < sizeof(captures) / sizeof(*captures); i++)
+		EXPECT_STREQ("cpu 0 node 0 apic 0 of 16\ncpu 13 node 1 apic 11 of 16\n"
+			     "cpu 31 node 3 apic 31 of 16\n",
+			     output_with(test_format(CHIPLETS " --capture %s", captures[i]),
+					 "numa_processor 0 13 31"));
+}
+
+TEST(hwloc_finds_the_target_by_cpuid_alone)
+{
+	const char *count = "env HWLOC_COMPONENTS=x86,stop sh -c "
+			    "'for part in package l3 core pu; do hwloc-calc -N $part all; done'";
+
+	EXPECT_STREQ("2\n8\n16\n32\n", output_with(CHIPLETS " --capture lines", count));
 }
 
 TEST(the_jvm_sees_the_target)

@@ -3,8 +3,10 @@
 #include "agent/capture/lines/drain.h"
 #include "agent/capture/lines/fold.h"
 #include "agent/capture/lines/speed.h"
+#include "agent/numa/cpuid.h"
 #include "agent/sync/sync.h"
 #include "agent/translate/cache.h"
+#include "agent/translate/decode.h"
 #include "agent/translate/traces.h"
 
 /* Making a trace costs about as much as running cold code for so many rounds of this fuel. */
@@ -146,8 +148,11 @@ void lines_resume(struct thread *thread, ucontext_t *context)
 
 	if (thread->stay_native || !daemon_listens() || *rip == (greg_t)agent_enter)
 		return;
-	jump = enter(thread, (uint64_t)*rip, NULL, TRACE_KINDS);
-	thread->lines.in_blocks &= jump != 0;
+	gate->cpu_and_node = rdtscp_answer(thread);
+	do {
+		jump = enter(thread, (uint64_t)*rip, NULL, TRACE_KINDS);
+		thread->lines.in_blocks &= jump != 0;
+	} while (!jump && cpuid_step(thread, context));
 	if (!jump)
 		return;
 	*rip = (greg_t)jump;
@@ -236,13 +241,15 @@ void lines_dispatch(struct thread *thread)
 	clock_lap(thread);
 	gate->jump = jump ?: gate->next_rip;
 	/* What came while the thread was in blocks or in the agent needs the program's context. */
-	if (gate->deferred ||
+	if (gate->deferred || (!jump && cpuid_is_at(gate->next_rip)) ||
 	    (jump && (thread->tick_due || pace_is_due(thread) || !daemon_listens())))
 		gate->jump = (uint64_t)gate_trap_to_next;
 }
 
 static void calibrate(struct thread *thread)
 {
+	if (!captures_faults())
+		decode_hide_host_cpu();
 	empty_lap_ns = UINT64_MAX;
 	for (int i = 0; i < 16; i++) {
 		uint64_t ns = clock_lap(thread);
