@@ -10,16 +10,24 @@
 
 #include "coherence/machine.h"
 
+static uint32_t cache_count(const struct target_node *node, enum coherence_capacity capacity)
+{
+	return capacity == COHERENCE_SIZED && node->caches ? node->caches : 1;
+}
+
 static void init_node(struct node_caches *caches, const struct target_node *node,
 		      enum coherence_capacity capacity)
 {
+	uint32_t count = cache_count(node, capacity);
+
 	caches->has_remote = node->remote_cache_bytes > 0;
 	if (capacity == COHERENCE_UNBOUNDED) {
 		cache_init_unbounded(&caches->last_level);
 		cache_init_unbounded(&caches->remote);
 	} else {
-		cache_init_sized(&caches->last_level, node->cache_bytes, node->cache_ways);
-		cache_init_sized(&caches->remote, node->remote_cache_bytes, node->cache_ways);
+		cache_init_sized(&caches->last_level, node->cache_bytes / count, node->cache_ways);
+		cache_init_sized(&caches->remote, node->remote_cache_bytes / count,
+				 node->cache_ways);
 	}
 }
 
@@ -28,12 +36,15 @@ struct coherence *coherence_new(const struct target *target, enum coherence_capa
 				struct error *err)
 {
 	struct coherence *coherence = calloc(1, sizeof(*coherence));
+	uint32_t count = 0;
 
+	for (uint32_t i = 0; i < target->node_count; i++)
+		count += cache_count(&target->nodes[i], capacity);
 	if (coherence) {
 		/* A request and its answer, and two messages with each of the nodes. */
-		coherence->message_capacity = 2 + 2 * target->node_count;
+		coherence->message_capacity = 2 + 2 * count;
 		coherence->messages = calloc(coherence->message_capacity, sizeof(struct message));
-		coherence->nodes = calloc(target->node_count, sizeof(*coherence->nodes));
+		coherence->nodes = calloc(count + 1, sizeof(*coherence->nodes));
 	}
 	if (!coherence || !coherence->messages || !coherence->nodes) {
 		coherence_free(coherence);
@@ -41,12 +52,17 @@ struct coherence *coherence_new(const struct target *target, enum coherence_capa
 		return NULL;
 	}
 	coherence->protocol = &protocol_mesi;
-	coherence->node_count = target->node_count;
 	coherence->on_writeback = on_writeback;
 	coherence->context = context;
-	directory_init(&coherence->directory, target->node_count);
-	for (uint32_t i = 0; i < target->node_count; i++)
-		init_node(&coherence->nodes[i], &target->nodes[i], capacity);
+	directory_init(&coherence->directory, count);
+	for (uint32_t i = 0; i < target->node_count; i++) {
+		coherence->first_cache[i] = coherence->node_count;
+		for (uint32_t left = cache_count(&target->nodes[i], capacity); left; left--) {
+			init_node(&coherence->nodes[coherence->node_count], &target->nodes[i],
+				  capacity);
+			coherence->nodes[coherence->node_count++].node = i;
+		}
+	}
 	return coherence;
 }
 
@@ -91,7 +107,8 @@ static bool is_remote(const struct coherence *coherence, uint32_t node, uint64_t
 {
 	uint32_t entry = directory_find(&coherence->directory, line);
 
-	return entry && directory_at(&coherence->directory, entry)->home != node;
+	return entry &&
+	       directory_at(&coherence->directory, entry)->home != coherence->nodes[node].node;
 }
 
 static int leave_last_level(struct coherence *coherence, uint32_t node, uint64_t victim)
@@ -166,6 +183,7 @@ __attribute__((noinline)) static int miss(struct coherence *coherence,
 		state = fetch_uncached(coherence, request);
 	if (state < 0)
 		return -1;
+	outcome->transaction.peer = (uint16_t)coherence->nodes[outcome->transaction.peer].node;
 	if (tag) {
 		*tag = tag_make(request->line, state);
 		return 0;
@@ -175,8 +193,9 @@ __attribute__((noinline)) static int miss(struct coherence *coherence,
 	return victim ? leave_last_level(coherence, request->node, victim) : 0;
 }
 
-int coherence_access(struct coherence *coherence, const struct coherence_request *request,
-		     struct coherence_outcome *outcome)
+/* From here inwards, the request's node is an index of coherence->nodes. */
+static int access_cache(struct coherence *coherence, const struct coherence_request *request,
+			struct coherence_outcome *outcome)
 {
 	const struct cache_transition *step;
 	uint64_t *tag;
@@ -195,9 +214,20 @@ int coherence_access(struct coherence *coherence, const struct coherence_request
 	return 0;
 }
 
-void coherence_prefetch(const struct coherence *coherence, uint32_t node, uint64_t line, int step)
+int coherence_access(struct coherence *coherence, const struct coherence_request *request,
+		     struct coherence_outcome *outcome)
 {
-	const struct cache *cache = &coherence->nodes[node].last_level;
+	struct coherence_request inner = *request;
+
+	inner.node = coherence->first_cache[request->node] + request->cache;
+	return access_cache(coherence, &inner, outcome);
+}
+
+void coherence_prefetch(const struct coherence *coherence, uint32_t node, uint32_t which,
+			uint64_t line, int step)
+{
+	const struct cache *cache =
+		&coherence->nodes[coherence->first_cache[node] + which].last_level;
 	const struct line_table *table = &coherence->directory.entries;
 	uint64_t victim;
 

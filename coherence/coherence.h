@@ -19,7 +19,7 @@
 enum coherence_capacity {
 	/* Set-associative caches of the target's sizes, with LRU replacement. */
 	COHERENCE_SIZED,
-	/* For a sample of lines: a line stays until coherence_evict(). */
+	/* For a sample of lines: a line stays until coherence_evict(). A node's caches are one. */
 	COHERENCE_UNBOUNDED,
 };
 
@@ -33,11 +33,12 @@ struct coherence_request {
 	uint32_t node;
 	uint32_t home; /* the same for a line until it is forgotten */
 	bool write;
+	uint32_t cache; /* which of the node's last-level caches */
 };
 
 struct coherence_outcome {
 	bool hit; /* in the last-level cache, with the right to do this */
-	bool by_sharing; /* an upgrade, or a miss that another node's write caused */
+	bool by_sharing; /* an upgrade, or a miss that another cache's write caused */
 	struct transaction transaction; /* unless it hit */
 };
 
@@ -64,9 +65,10 @@ int coherence_evict(struct coherence *coherence, uint32_t node, enum coherence_l
 
 /*
  * Has the host fetch what an access will need. Each of the three steps needs the memory of the one
- * before, so ask for them in turn, some accesses apart.
+ * before, so ask for them in turn, some accesses apart. `which` is a request's cache.
  */
-void coherence_prefetch(const struct coherence *coherence, uint32_t node, uint64_t line, int step);
+void coherence_prefetch(const struct coherence *coherence, uint32_t node, uint32_t which,
+			uint64_t line, int step);
 
 /* Drops a line from all caches and the directory, with no write-back. */
 void coherence_forget(struct coherence *coherence, uint64_t line);

@@ -38,8 +38,7 @@ static inline int deliver_to_requester(struct coherence *coherence, struct excha
 
 	exchange->acks += type == MESSAGE_ACK;
 	exchange->answered |= type == MESSAGE_DATA_EXCLUSIVE || type == MESSAGE_GRANT;
-	if (next == LINE_WRITING && exchange->answered &&
-	    exchange->acks == exchange->outcome.transaction.invalidations)
+	if (next == LINE_WRITING && exchange->answered && exchange->acks == exchange->acks_due)
 		next = step_cache(coherence, exchange, exchange->requester, LINE_WRITING,
 				  MESSAGE_LAST_ACK);
 	if (next < 0)
@@ -70,12 +69,19 @@ static void send_to_holders(struct coherence *coherence, struct exchange *exchan
 {
 	const struct directory_entry *entry = entry_of(coherence, exchange);
 	struct transaction *transaction = &exchange->outcome.transaction;
+	uint32_t own = coherence->nodes[exchange->requester].node, last = own;
 
 	directory_for_each_holder(node, &coherence->directory, entry)
 	{
 		if (node == exchange->requester)
 			continue;
 		send(coherence, exchange, type, entry->home, node, true);
+		exchange->acks_due += type == MESSAGE_INVALIDATE;
+		/* The network carries one invalidation to each other node, whatever its caches. */
+		if (type == MESSAGE_INVALIDATE &&
+		    (coherence->nodes[node].node == own || coherence->nodes[node].node == last))
+			continue;
+		last = coherence->nodes[node].node;
 		if (transaction->peer == exchange->requester)
 			transaction->peer = (uint16_t)node;
 		if (type == MESSAGE_INVALIDATE)

@@ -10,14 +10,18 @@
 struct node_caches {
 	struct cache last_level, remote;
 	bool has_remote;
+	uint32_t node; /* of the target */
 };
 
 typedef void message_trace_fn(void *context, uint64_t line, struct message message);
 
 struct coherence {
 	const struct protocol *protocol;
+	/* To the protocol, each last-level cache of a target's node is a node. Homes stay as they
+	 * are. */
 	uint32_t node_count;
 	struct node_caches *nodes;
+	uint32_t first_cache[TARGET_MAX_NODES]; /* in `nodes`, by the target's node */
 	struct directory directory;
 	struct message *messages; /* of the exchange in progress */
 	uint32_t message_capacity;
@@ -35,7 +39,7 @@ struct exchange {
 	struct coherence_outcome outcome;
 	/* Zero at the start. */
 	uint32_t sent;
-	uint32_t acks;
+	uint32_t acks, acks_due;
 	bool answered;
 };
 
@@ -49,9 +53,9 @@ static inline void report_writeback(const struct coherence *coherence, uint64_t 
 				    uint32_t home)
 {
 	if (coherence->on_writeback)
-		coherence->on_writeback(
-			coherence->context, line,
-			(struct transaction){ TRANSACTION_WRITEBACK, home, node, 0 });
+		coherence->on_writeback(coherence->context, line,
+					(struct transaction){ TRANSACTION_WRITEBACK, home,
+							      coherence->nodes[node].node, 0 });
 }
 
 /* The line's tag in either cache, or NULL. */

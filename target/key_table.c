@@ -31,14 +31,14 @@ static const struct key memory_keys[] = {
 };
 
 const struct key node_keys[] = {
-	{ "cores", NODE(cores), "4", "0: the node has no CPUs", COUNT(0, 4096) },
+	{ "cores", NODE(cores), "4", "0: the node has no CPUs", COUNT(0, TARGET_MAX_CORES) },
 	{ "threads_per_core", NODE(threads_per_core), "1", "each is a CPU to the program", COUNT(1, 8) },
 	{ "socket", NODE(socket), "auto", "its number, for per_node; auto: see `sockets`", COUNT(0, TARGET_MAX_NODES - 1) },
 	{ "clock", NODE(clock_hz), "auto", "auto: the host's", QUANTITY_HZ, 1e7, 2e10, NULL },
 	{ "work_per_cycle", NODE(work_per_cycle), "auto", "against a Skylake core; auto: the host's", QUANTITY_REAL, 0.01, 100, NULL },
 	{ "misses_in_flight", NODE(misses_in_flight), "24", "for one core, prefetches included", COUNT(1, 1024) },
 	{ "cache", KEY_CACHE_SIZE, offsetof(struct target_node, cache_bytes), "8 MiB", "the last level of the whole node", BYTES(TARGET_LINE_BYTES, 0x1p36) },
-	{ "caches", NODE(caches), "auto", "that `cache` is split into, each for some cores; auto: one a socket", COUNT(1, 4096) },
+	{ "caches", NODE(caches), "auto", "that `cache` is split into, each for some cores; auto: one a socket", COUNT(1, TARGET_MAX_CORES) },
 	{ "cache_ways", NODE(cache_ways), "16", "lines are 64 bytes", COUNT(1, 64) },
 	{ "cache_latency", NODE(cache_latency_ps), "20 ns", "to hand a line to another node or core, or invalidate it", TIME(0, 1e6 * NS) },
 	{ "remote_cache", NODE(remote_cache_bytes), "0 B", "holds lines of other nodes; 0: none", BYTES(0, 0x1p38) },

@@ -16,6 +16,7 @@
 #define TARGET_MAX_NODES 1024
 #define TARGET_MAX_SWITCHES 1024
 #define TARGET_MAX_CPUS 65536
+#define TARGET_MAX_CORES 4096 /* of one node */
 #define TARGET_LINE_BYTES 64
 
 struct target_memory {

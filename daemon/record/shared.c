@@ -39,6 +39,7 @@ static void *create_segment(size_t bytes, int mode, int *id, struct error *err)
 	return address;
 }
 
+/* A sample of pages takes the caches of a node as one. */
 static void describe_target(struct sn_settings *settings, const struct target *target)
 {
 	for (uint32_t i = 0; i < target->node_count; i++) {
@@ -49,7 +50,8 @@ static void describe_target(struct sn_settings *settings, const struct target *t
 		settings->nodes++;
 		settings->cache_lines =
 			max(settings->cache_lines,
-			    (node->cache_bytes + node->remote_cache_bytes) / SN_LINE_BYTES);
+			    (node->cache_bytes + node->remote_cache_bytes) / SN_LINE_BYTES /
+				    (settings->capture == SN_CAPTURE_FAULTS ? 1 : node->caches));
 	}
 }
 
@@ -87,10 +89,10 @@ int shared_create(struct shared *shared, const struct capture_options *options, 
 	if (!shared->exchange || image_link(shared->image, &shared->agent_entry, err) ||
 	    host_measure(&costs, err))
 		return -1;
-	describe_target(settings, options->target);
 	settings->seed = options->header.seed;
 	settings->budget_permille = (uint32_t)max(percent * 10, 1);
 	settings->capture = capture_of(options->header.capture);
+	describe_target(settings, options->target);
 	settings->host_cores = host_cores();
 	settings->probes = options->probes != NULL;
 	settings->ns_per_tsc = (uint64_t)(costs.ns_per_tsc * (1 << SN_TSC_SHIFT));

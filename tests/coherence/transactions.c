@@ -28,7 +28,7 @@ static void start(const struct target *target, enum coherence_capacity capacity)
 
 static struct coherence_outcome touch(uint32_t node, uint64_t line, bool write)
 {
-	struct coherence_request request = { line, node, 0, write };
+	struct coherence_request request = { .line = line, .node = node, .write = write };
 	struct coherence_outcome outcome;
 
 	if (coherence_access(machine, &request, &outcome))

@@ -53,7 +53,7 @@ struct page_event {
 
 struct batch {
 	uint64_t start_cpu_ns, span_ns;
-	uint32_t node;
+	uint32_t node, cache;
 	uint32_t count;
 	uint8_t level;
 	bool outside; /* the region of interest */

@@ -128,9 +128,12 @@ int memory_observe(struct memory *memory, const struct sn_event *event, struct e
 		free(memory->readers.items[event->thread].codes);
 		memory->readers.items[event->thread].codes = NULL;
 	}
-	*memory->draft = (struct batch){ .start_cpu_ns = memory_batch_start_ns(event),
-					 .node = memory->threads->all.items[event->thread].node,
-					 .outside = memory->threads->outside };
+	*memory->draft = (struct batch){
+		.start_cpu_ns = memory_batch_start_ns(event),
+		.node = memory->threads->all.items[event->thread].node,
+		.cache = memory->pages ? 0 : memory->threads->all.items[event->thread].cache,
+		.outside = memory->threads->outside
+	};
 	if (fill_draft(memory, event))
 		return error_no_memory(err);
 	return memory_takes(event)
@@ -186,14 +189,15 @@ static int finish_lines(struct memory *memory)
 	result->accesses.remote_ci95 = half_width(memory);
 	for (const struct target_node *node = target->nodes;
 	     node < target->nodes + target->node_count; node++) {
-		if (node->cores && node->cache_bytes < SMALLEST_CACHE_BYTES &&
+		if (node->cores && target_cache_bytes(node) < SMALLEST_CACHE_BYTES &&
 		    result_warn(
 			    result,
 			    "the capture leaves out the repeats that a core's own caches serve, so it misses too little in a last level of under %u KiB",
 			    SMALLEST_CACHE_BYTES >> 10))
 			return -1;
 		if (node->cores && memory->level &&
-		    node->cache_bytes / SN_LINE_BYTES >> memory->level < FEWEST_SAMPLED_LINES &&
+		    target_cache_bytes(node) / SN_LINE_BYTES >> memory->level <
+			    FEWEST_SAMPLED_LINES &&
 		    result_warn(
 			    result,
 			    "the sample of lines is too thin for a cache of this size, so the counts are rough; record on this target"))

@@ -20,7 +20,7 @@
 /* One access of the thread at hand. */
 struct turn {
 	const struct access *access;
-	uint32_t node;
+	uint32_t node, cache;
 	uint32_t thinning; /* the turns of its run that it stands for */
 	double now_ns;
 	double stall_ns;
@@ -142,7 +142,7 @@ static void note_subsample(struct memory *memory, const struct access *access, d
 		weight * (memory->level < ARRAY_SIZE(unsampled) ? unsampled[memory->level] : 1);
 }
 
-/* Returns 1 if it has taken the line from another node, 0, or -1 without memory. */
+/* Returns 1 if it may have taken the line from another cache, 0, or -1 without memory. */
 static int count_miss(struct memory *memory, struct turn *turn, struct hot_line *line,
 		      const struct coherence_outcome *outcome, double weight)
 {
@@ -182,7 +182,8 @@ static int count_miss(struct memory *memory, struct turn *turn, struct hot_line 
 	if (remote && counted && !(turn->access->flags & ACCESS_HOT))
 		note_subsample(memory, turn->access, weight);
 	tally_miss(&memory->tally, &miss);
-	return miss.transaction.peer != turn->node;
+	return miss.transaction.peer != turn->node ||
+	       memory->played.target->nodes[turn->node].caches > 1;
 }
 
 static void note_fight(struct memory *memory, uint32_t thread, uint64_t cpu_ns)
@@ -203,7 +204,7 @@ static int wake_runs(struct memory *memory, const struct turn *turn)
 		if (run->access.line != access->line || run->weight ||
 		    run->thread == memory->thread ||
 		    !((access->flags | run->access.flags) & ACCESS_WRITE) ||
-		    (run->node == turn->node && !access->hot))
+		    (run->node == turn->node && run->cache == turn->cache && !access->hot))
 			continue;
 		woken = run_wake(run, &memory->playing.items[run->thread].runs,
 				 memory->clock.cpu_ns(memory->clock.context, run->thread),
@@ -225,6 +226,7 @@ static int play_turn(struct memory *memory, struct turn *turn)
 	struct hot_line *line = access->hot ? &memory->hot.lines.items[access->hot] : NULL;
 	const struct coherence_request request = { .line = access->line,
 						   .node = turn->node,
+						   .cache = turn->cache,
 						   .home = access->home,
 						   .write = access->flags & ACCESS_WRITE };
 	struct coherence_outcome outcome;
@@ -271,7 +273,7 @@ static int play_first(struct memory *memory, struct playing *playing, struct tur
 	for (uint32_t step = 0; step < 3 && memory->level < FITTING_LEVEL; step++)
 		if (playing->next + (3 - step) * LOOK_AHEAD < batch->count)
 			coherence_prefetch(
-				memory->coherence, batch->node,
+				memory->coherence, batch->node, batch->cache,
 				batch->accesses[playing->next + (3 - step) * LOOK_AHEAD].line,
 				(int)step);
 	if (!is_in_sample(memory, access))
@@ -402,12 +404,14 @@ double memory_play(struct memory *memory, uint32_t thread, double now_ns)
 		struct run *run = (struct run *)(uintptr_t)due.payload;
 
 		move_to(memory, thread, turn.node = run->node, due.time / 2, run->outside);
+		turn.cache = run->cache;
 		turn.access = &run->access;
 		turn.thinning = run->weight;
 		run->weight = 0;
 		status = is_in_sample(memory, turn.access) ? play_turn(memory, &turn) : 0;
 	} else if (batch) {
 		move_to(memory, thread, turn.node = batch->node, first_ns, batch->outside);
+		turn.cache = batch->cache;
 		status = play_first(memory, playing, &turn);
 		if (playing->next == batch->count)
 			end_batch(playing);

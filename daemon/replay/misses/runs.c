@@ -19,6 +19,7 @@ int runs_add(struct runs *runs, struct thread_runs *own, const struct batch *bat
 			     .last_cpu_ns = batch_cpu_ns(batch, access->last),
 			     .thread = thread,
 			     .node = batch->node,
+			     .cache = batch->cache,
 			     .outside = batch->outside,
 			     .next = *bucket,
 			     .link = bucket,

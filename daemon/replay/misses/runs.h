@@ -16,7 +16,7 @@
 struct run {
 	struct access access;
 	uint64_t first_cpu_ns, last_cpu_ns;
-	uint32_t thread, node;
+	uint32_t thread, node, cache;
 	uint32_t weight; /* of its scheduled turn; 0 while it is dormant */
 	bool outside; /* the region of interest */
 	struct run *next, **link; /* in its bucket */

@@ -18,11 +18,12 @@ static uint32_t usable_cores(const struct target_node *node, const uint64_t *mas
 }
 
 /* Hands out the CPUs of the mask in turn: node by node if compact, else one of each node a round.
+ * Leaves in `nth` the turn within the node.
  */
-static uint32_t node_in_turn(const struct target *target, const uint64_t *mask, uint32_t turn,
+static uint32_t node_in_turn(const struct target *target, const uint64_t *mask, uint32_t *nth,
 			     bool compact)
 {
-	uint32_t cores[TARGET_MAX_NODES], total = 0;
+	uint32_t cores[TARGET_MAX_NODES], total = 0, turn = *nth;
 
 	for (uint32_t node = 0; node < target->node_count; node++) {
 		cores[node] = usable_cores(&target->nodes[node], mask);
@@ -35,6 +36,7 @@ static uint32_t node_in_turn(const struct target *target, const uint64_t *mask, 
 		for (uint32_t node = 0; node < target->node_count; node++) {
 			uint32_t share = compact ? cores[node] : cores[node] > round;
 
+			*nth = compact ? turn : round;
 			if (turn < share)
 				return node;
 			turn -= share;
@@ -42,14 +44,39 @@ static uint32_t node_in_turn(const struct target *target, const uint64_t *mask, 
 	}
 }
 
-static uint32_t choose_node(const struct threads *threads, uint32_t number, const uint64_t *mask)
+/* Compact threads fill one cache after another. Others take turns at them, as Linux spreads them.
+ */
+static uint32_t cache_in_turn(const struct target_node *node, const uint64_t *mask, uint32_t nth,
+			      bool compact)
+{
+	uint16_t choices[TARGET_MAX_CORES];
+	uint32_t count = 0;
+
+	for (uint32_t core = 0; core < node->cores && node->caches > 1; core++) {
+		uint32_t cache = target_cpu_cache(node, node->first_cpu + core) - node->first_cache;
+		bool usable = false;
+
+		for (uint32_t cpu = core; cpu < node->cpus; cpu += node->cores)
+			usable |= cpu_mask_has(mask, node->first_cpu + cpu);
+		if (usable && (compact || !count || choices[count - 1] != cache))
+			choices[count++] = (uint16_t)cache;
+	}
+	return count ? choices[nth % count] : 0;
+}
+
+static void settle(struct threads *threads, uint32_t number)
 {
 	const struct target *target = threads->target;
+	struct thread *thread = &threads->all.items[number];
 	struct place place = threads->place;
+	bool compact = place.kind == PLACE_COMPACT;
+	uint32_t nth = number;
 
-	if (place.kind == PLACE_NODE && usable_cores(&target->nodes[place.node], mask))
-		return place.node;
-	return node_in_turn(target, mask, number, place.kind == PLACE_COMPACT);
+	if (place.kind == PLACE_NODE && usable_cores(&target->nodes[place.node], thread->pinned))
+		thread->node = place.node;
+	else
+		thread->node = node_in_turn(target, thread->pinned, &nth, compact);
+	thread->cache = cache_in_turn(&target->nodes[thread->node], thread->pinned, nth, compact);
 }
 
 static int admit(struct threads *threads, uint64_t number, struct error *err)
@@ -65,7 +92,7 @@ static int admit(struct threads *threads, uint64_t number, struct error *err)
 		return error_no_memory(err);
 	for (size_t i = known; i <= number; i++) {
 		threads->all.items[i].parent = SN_NO_THREAD;
-		threads->all.items[i].node = choose_node(threads, i, NULL);
+		settle(threads, i);
 	}
 	return 0;
 }
@@ -85,7 +112,7 @@ static int spawn(struct threads *threads, const struct sn_event *event, struct e
 	child->parent = event->thread;
 	child->pinned = parent->pinned;
 	if (child->pinned)
-		child->node = choose_node(threads, number, child->pinned);
+		settle(threads, number);
 	memcpy(child->name, parent->name, sizeof(child->name));
 	return 0;
 }
@@ -150,11 +177,8 @@ static int pin(struct threads *threads, const struct sn_event *event, struct err
 	} else {
 		free(mask);
 	}
-
-	struct thread *thread = &threads->all.items[number];
-
-	thread->pinned = kept;
-	thread->node = choose_node(threads, number, kept);
+	threads->all.items[number].pinned = kept;
+	settle(threads, number);
 	return 0;
 }
 

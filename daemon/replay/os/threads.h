@@ -17,6 +17,7 @@ struct thread {
 	uint32_t parent; /* or SN_NO_THREAD */
 	char name[17];
 	uint32_t node; /* one with CPUs */
+	uint32_t cache; /* which of that node's last-level caches */
 	/* A bit for each CPU that it may use, or NULL for all. Lasts as long as the table. */
 	const uint64_t *pinned;
 	uint64_t cpu_ns; /* of its latest event */

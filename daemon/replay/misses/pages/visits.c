@@ -266,8 +266,10 @@ static int play_line(struct pages *pages, struct visit *visit, const struct acce
 	bool repeats = residence->lines_since_rest >> line & 1;
 	bool unsure = !page->sure && !known && !(access->flags & ACCESS_SETTLED);
 	double wear = known ? wear_of(pages, residence, line, COHERENCE_LAST_LEVEL) : 0;
-	const struct coherence_request request = { visit->watch->first_line + line, residence->node,
-						   access->home, write };
+	const struct coherence_request request = { .line = visit->watch->first_line + line,
+						   .node = residence->node,
+						   .home = access->home,
+						   .write = write };
 	struct coherence_outcome outcome;
 	struct miss miss;
 	uint64_t reuse_ns;
