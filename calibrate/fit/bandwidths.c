@@ -6,7 +6,9 @@
 #include "calibrate/fit/draft.h"
 
 #define USUAL_WRITE_COST 1.42 /* the median of six published Xeons, by their 1:1 peaks */
-#define REQUEST_SHARE (16.0 / 72) /* a request beside a line on a link, each with its header */
+/* The defaults of interconnect.request, and of the header on a link between sockets. */
+#define REQUEST_BYTES 8
+#define HEADER_BYTES 8
 #define SAME_LIMIT 1.1 /* a remote reader that beats the local one by less meets the same limit */
 
 /* The limits of node.memory.write_cost. */
@@ -26,9 +28,12 @@ double draft_memory_share(const struct draft *draft, uint32_t home, double write
 }
 
 /* Reads fill the way back. Writes share the way there with the requests. */
-double draft_link_share(double writes)
+double draft_link_share(const struct draft *draft, double writes)
 {
-	return fmax(1 - writes, writes + (1 - writes) * REQUEST_SHARE);
+	double bytes = isnan(draft->request_bytes) ? REQUEST_BYTES : draft->request_bytes;
+
+	return fmax(1 - writes, writes + (1 - writes) * (bytes + HEADER_BYTES) /
+						 (TARGET_LINE_BYTES + HEADER_BYTES));
 }
 
 static void add_mix(struct cost_fit *fit, double read_gbs, double writes, double gbs)
@@ -153,6 +158,35 @@ static void find_write_costs(struct draft *draft, const struct survey_peak *peak
 		     "assumed: the median of six published machines");
 }
 
+/* Where links limit pairs both with and without writes, the two figures tell a request's size. */
+static void find_request(struct draft *draft)
+{
+	const struct survey *survey = draft->survey;
+	double writes = survey->mixed_writes, sum = 0, count = 0, share;
+
+	for (uint32_t home = 0; home < draft->count; home++) {
+		double bound_gbs =
+			MEMORY_BOUND * best_of(draft, survey->tables[TABLE_MIXED_GBS], home);
+
+		for (uint32_t from = 0; from < draft->count; from++) {
+			double gbs = survey->tables[TABLE_MIXED_GBS][from][home];
+
+			if (from == home || !(gbs < bound_gbs) || isnan(draft->gbs[from][home]))
+				continue;
+			sum += draft->gbs[from][home] / gbs;
+			count++;
+		}
+	}
+	if (!count || writes == 1 || draft_set(draft, "interconnect.request") ||
+	    fabs(sum / count / draft_link_share(draft, writes) - 1) < NODES_ALIKE)
+		return;
+	share = (sum / count - writes) / (1 - writes);
+	/* A request as large as a line would be taken for one. */
+	draft->request_bytes =
+		clamp(round(share * (TARGET_LINE_BYTES + HEADER_BYTES)) - HEADER_BYTES, 1,
+		      TARGET_LINE_BYTES - 1);
+}
+
 /* The first source that has a figure decides. */
 static void offer(struct draft *draft, uint32_t from, uint32_t home, double gbs)
 {
@@ -180,7 +214,8 @@ static void offer_mix(struct draft *draft, uint32_t from, uint32_t home, double 
 	bool by_link = from != home && gbs < MEMORY_BOUND * best_gbs;
 
 	offer(draft, from, home,
-	      gbs * (by_link ? draft_link_share(writes) : draft_memory_share(draft, home, writes)));
+	      gbs * (by_link ? draft_link_share(draft, writes)
+			     : draft_memory_share(draft, home, writes)));
 }
 
 static void offer_pair_curves(struct draft *draft, bool with_writes)
@@ -223,6 +258,7 @@ static void take_measured(struct draft *draft)
 	offer_peak(draft, 0, read_peak(draft, peaks, count));
 	offer_pair_curves(draft, false);
 	find_write_costs(draft, peaks, count);
+	find_request(draft);
 	draft->from_mix = survey->has_table[TABLE_MIXED_GBS] && !survey->has_table[TABLE_GBS];
 	offer_matrix(draft, TABLE_MIXED_GBS, survey->mixed_writes);
 	for (uint32_t i = 0; i < count; i++)
@@ -285,6 +321,7 @@ void draft_bandwidths(struct draft *draft)
 	for (uint32_t from = 0; from < draft->count; from++)
 		for (uint32_t home = 0; home < draft->count; home++)
 			draft->gbs[from][home] = NAN;
+	draft->request_bytes = NAN;
 	take_measured(draft);
 	take_rated(draft);
 	find_memories(draft);

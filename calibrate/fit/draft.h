@@ -97,6 +97,7 @@ struct draft {
 	bool states_sockets; /* the links alone would give others */
 	ARRAY(struct draft_link) links;
 	const char *types[LINK_ROLES], *type_basis;
+	double request_bytes; /* NAN for the default */
 	double vertex_ps; /* of a controller and of a hub */
 };
 
@@ -141,7 +142,7 @@ double draft_lines_needed(const struct draft *draft, uint32_t from);
 
 /* The reads that take as much of a memory, or of a link, as one line of a mix. */
 double draft_memory_share(const struct draft *draft, uint32_t home, double writes);
-double draft_link_share(double writes);
+double draft_link_share(const struct draft *draft, double writes);
 
 /* Gives a figure to the nodes that lack it: what most nodes with CPUs have, or else `usual`. */
 double draft_assume(struct draft *draft, enum node_figure figure, double usual, const char *basis);

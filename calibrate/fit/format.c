@@ -348,6 +348,8 @@ static void add_interconnect(struct writer *writer, struct tree *root)
 	if (hubs)
 		add_figure(writer, interconnect, "switch_latency", draft->vertex_ps, QUANTITY_PS,
 			   "likewise");
+	add_figure(writer, interconnect, "request", draft->request_bytes, QUANTITY_BYTES,
+		   "fitted to MLC's bandwidths with writes");
 	if (!full)
 		add_links(writer, interconnect);
 	add_pairs(writer, interconnect);

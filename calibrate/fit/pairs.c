@@ -7,8 +7,8 @@
 #include "base/util.h"
 #include "calibrate/fit/walk.h"
 
-/* Of a bandwidth. With the 2% by which the simulation may miss a rate, a pair is within 5%. */
-#define CLOSE_ENOUGH 0.03
+/* Of a bandwidth. With the 3% by which the simulation may miss a rate, a pair is within 5%. */
+#define CLOSE_ENOUGH 0.02
 
 static double wanted_gbs(const struct walk *walk)
 {

@@ -36,7 +36,7 @@ static double pair_gbs(const struct walk *walk, double writes)
 	double gbs = draft->memory_gbs[walk->home] / draft_memory_share(draft, walk->home, writes);
 	double way_gbs = draft->pair_gbs[walk->from][walk->home] ?: walk_links_gbs(walk);
 
-	return fmin(gbs, way_gbs / draft_link_share(writes));
+	return fmin(gbs, way_gbs / draft_link_share(draft, writes));
 }
 
 static void review_rates(struct draft *draft, struct walk *walk,

@@ -103,7 +103,7 @@ static int tune_links(struct round *round, struct error *err)
 		    !can_probe(round, links[i].reader, links[i].home))
 			continue;
 		status = find_factor(round, links[i].reader, links[i].home, links[i].gbs,
-				     draft_link_share(round->writes), &factor, err);
+				     draft_link_share(round->draft, round->writes), &factor, err);
 		for (size_t other = 0; other < count; other++) {
 			if (done[other] || links[other].role != links[i].role ||
 			    !are_near(links[other].gbs, links[i].gbs))
@@ -129,7 +129,8 @@ static int tune_pairs(struct round *round, struct error *err)
 
 		if (draft->pair_gbs[from][home] && can_probe(round, from, home) &&
 		    find_factor(round, from, home, draft->pair_gbs[from][home],
-				draft_link_share(round->writes), &factors[count++], err))
+				draft_link_share(round->draft, round->writes), &factors[count++],
+				err))
 			return -1;
 	}
 	draft->pair_factor *= count ? median(factors, count) : 1;

@@ -48,6 +48,7 @@ uint64_t probe_mix_node(uint64_t hash, const struct target_node *node)
 struct pair {
 	uint64_t hash; /* of all that its bandwidth depends on */
 	double window, memory, link; /* by its misses in flight, and by its slowest link */
+	bool link_has_banks; /* their conflicts keep the cores below its rate */
 	double bank_ps, step_ps; /* sums along its way */
 };
 
@@ -70,13 +71,17 @@ static void add_route(struct pair *pair, const struct prober *prober, uint32_t f
 			link->step_bytes_per_s,
 			(double)vertex_latency_ps(target, channel_sink(target, channel)),
 		};
+		double rate = fmin(figures[0] / 8 * TARGET_LINE_BYTES /
+					   (TARGET_LINE_BYTES + link->header_bytes),
+				   link->buffer_packets * 1e12 * TARGET_LINE_BYTES /
+					   (2 * figures[2] + figures[7]));
 
 		for (size_t i = 0; i < ARRAY_SIZE(figures); i++)
 			pair->hash = probe_mix(pair->hash, figures[i]);
-		pair->link = fmin(pair->link, figures[0] / 8 * TARGET_LINE_BYTES /
-						      (TARGET_LINE_BYTES + link->header_bytes));
-		pair->link = fmin(pair->link, link->buffer_packets * 1e12 * TARGET_LINE_BYTES /
-						      (2 * figures[2] + figures[7]));
+		if (rate < pair->link) {
+			pair->link = rate;
+			pair->link_has_banks = link->banks > 1;
+		}
 		pair->bank_ps += (double)link->bank_busy_ps;
 		pair->step_ps += (double)link->step_ps;
 		from = channel_sink(target, channel);
@@ -121,6 +126,7 @@ static uint64_t rough_kind(const struct prober *prober, const struct pair *pair,
 		round(log2(memory->banks)),
 		(double)memory->bank_busy_ps,
 		prober->writes ? memory->write_cost : 1,
+		pair->link_has_banks,
 		pair->bank_ps,
 		pair->step_ps,
 	};
