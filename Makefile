@@ -8,7 +8,10 @@ CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
 	-Wold-style-definition -Wformat=2 -Wundef -Wvla $(WERROR)
 LANGUAGE := -std=gnu11 -D_GNU_SOURCE -I. -Iinclude -I$(BUILD)
-COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP
+# In some loops GCC 12 addresses memory from a base of 0. It then takes that for a null pointer, finds
+# the function free of effects, and drops calls to it.
+SAFEGUARDS := -fno-delete-null-pointer-checks
+COMPILE = $(CC) $(LANGUAGE) $(SAFEGUARDS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP
 SUBMAKE = $(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j$(shell nproc))
 Q := $(if $(V),,@)
 
