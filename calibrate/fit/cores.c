@@ -108,8 +108,8 @@ static void estimate_cores(struct draft *draft)
 	cores = draft_lines_in_flight(draft) / (draft_set(draft, "node.misses_in_flight")
 							? draft->usual.misses_in_flight
 							: SATURATING_LINES);
-	if (isnan(cores))
-		cores = draft_typical(draft, needed) / IDLE_LINES;
+	if (isnan(cores) || !draft_set(draft, "node.misses_in_flight"))
+		cores = fmin(cores, draft_typical(draft, needed) / IDLE_LINES);
 	if (draft_set(draft, "node.cores")) {
 		draft_assume(draft, NODE_CORES, draft->usual.cores, ASSUMED);
 		return;

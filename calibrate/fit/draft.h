@@ -12,6 +12,7 @@
 #define EQUALLY_NEAR 1.05 /* latencies within this ratio */
 #define MEMORY_BOUND 0.95 /* a pair that gets this share of its memory's rate tells of no link */
 #define OUTLIER 0.7 /* a bandwidth below this share of like ones stands apart */
+#define MAX_MISSES 1024 /* the limit of node.misses_in_flight */
 #define MOST_MISSES 64 /* in flight: what the L2 of a Zen 4 core tracks. Golden Cove has 48 */
 
 #define DRAFT_SEED 1 /* of every probe, so that an import is the same each time */

@@ -9,7 +9,6 @@
 #define HEADROOM 1.5 /* of a link that was never the limit */
 /* In flight from a node: far above real ones, and still quick to simulate. */
 #define MAX_LINES 8192
-#define MAX_MISSES 1024 /* the limit of node.misses_in_flight */
 /* Between sockets, of the local bandwidth: the published machines have 0.32 to 0.56. */
 #define USUAL_LINK_SHARE 0.45
 /* Over the lines that the idle latency needs: near the peak, reads wait. */
@@ -169,8 +168,9 @@ static double choose_misses(const struct draft *draft, uint32_t from, double cor
 	double saturating = draft_lines_in_flight(draft), needed = draft_lines_needed(draft, from);
 	double misses;
 
+	/* Beyond a real core's, more misses would only add to the latency at saturation. */
 	if (!isnan(saturating))
-		return ceil(fmin(fmax(saturating, LEAST_QUEUEING * needed), MAX_LINES) / cores);
+		return ceil(fmin(fmax(fmin(saturating, MOST_MISSES * cores), LEAST_QUEUEING * needed), MAX_LINES) / cores);
 	if (isnan(needed))
 		return NAN;
 	misses = fmax(ceil(fmin(QUEUEING * needed, MAX_LINES) / cores),

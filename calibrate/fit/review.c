@@ -153,6 +153,13 @@ static void review_cores(struct draft *draft, const struct target *target)
 				"more than a real core has. Give the real number of cores with `--set "
 				"node.cores=N` or the output of `lscpu`.",
 				node->misses_in_flight, node->cores);
+		else if (node->misses_in_flight == MOST_MISSES && draft_lines_in_flight(draft) > lines)
+			notes_add(draft->notes,
+				  "Not matched: MLC's latency at saturation needs %.0f misses in flight on each "
+				  "of a node's %u cores, more than a real core has. If the cores are right, "
+				  "`--set node.misses_in_flight=%.0f` follows it all the same.",
+				  ceil(draft_lines_in_flight(draft) / node->cores), node->cores,
+				  fmin(ceil(draft_lines_in_flight(draft) / node->cores), MAX_MISSES));
 		else if (node->misses_in_flight < LEAST_MISSES)
 			notes_add(
 				draft->notes,

@@ -4,6 +4,14 @@
 
 #include "target/import/readers.h"
 
+/* A terminal's colour code, such as ESC [ 1 ; 32 m, or 0. */
+static size_t escape_length(const char *at)
+{
+	size_t length = at[0] == '\033' && at[1] == '[' ? 2 + strspn(at + 2, "0123456789;?") : 0;
+
+	return length && isalpha((unsigned char)at[length]) ? length + 1 : 0;
+}
+
 bool lines_next(struct lines *lines)
 {
 	const char *at = lines->rest, *end = strchrnul(at, '\n');
@@ -12,7 +20,9 @@ bool lines_next(struct lines *lines)
 	if (!*at)
 		return false;
 	for (; at < end && length + 1 < sizeof(lines->line); at++) {
-		if (!isspace((unsigned char)*at) && (length || *at != '>'))
+		if (escape_length(at))
+			at += escape_length(at) - 1;
+		else if (!isspace((unsigned char)*at) && (length || *at != '>'))
 			lines->line[length++] = *at;
 		else if (length && lines->line[length - 1] != ' ')
 			lines->line[length++] = ' ';
