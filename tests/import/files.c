@@ -2,9 +2,9 @@
 #include <string.h>
 
 #include "base/util.h"
-#include "netsim/routes.h"
 #include "tests/harness/harness.h"
 #include "tests/harness/shell.h"
+#include "tests/import/importing.h"
 
 /* Two sockets, and a device on the second. */
 #define NUMACTL                                                                 \
@@ -16,32 +16,12 @@
 #define MLC_HEAD "Measuring idle latencies (in ns)...\n\t\tNuma node\nNuma node\t0\t2\t5\n"
 #define MLC MLC_HEAD "0\t100.0\t170.0\t390.0\n2\t150.0\t90.0\t280.0\n"
 
-static struct target *import(const char *arguments)
-{
-	struct outcome outcome = shell("simnuma target import %s -o out.yaml", arguments);
-	struct target *target;
-	struct error err;
-
-	if (outcome.status)
-		FAIL("%s", outcome.err);
-	target = target_load("out.yaml", NULL, 0, &err);
-	if (!target)
-		FAIL("%s", err.text);
-	return target;
-}
-
 static void expect_idle_ns(const struct target *target, const double ns[2][3])
 {
-	struct error err;
-	struct routes *routes = routes_new(target, &err);
-
-	ASSERT(routes);
 	for (uint32_t from = 0; from < 2; from++)
 		for (uint32_t home = 0; home < 3; home++)
-			EXPECT_NEAR(ns[from][home],
-				    routes_idle_latency_ps(routes, from, home) / 1e3,
+			EXPECT_NEAR(ns[from][home], idle_latency_ns(target, from, home),
 				    ns[from][home] * 0.015);
-	routes_free(routes);
 }
 
 TEST(distances_scale_the_local_latency_that_is_set)
@@ -129,8 +109,7 @@ TEST(an_import_that_would_be_wrong_is_refused)
 		{ "Measuring idle latencies\nSocket 0 1\n0 80 120\n", "n.txt",
 		  "files of one machine" },
 		{ "<topology version=\"2.0\">\n<object", "", "cut short" },
-		{ "<topology version=\"99.0\">\n</topology>", "",
-		  "newer than the installed libhwloc" },
+		{ "<topology version=\"99.0\">\n</topology>", "", "reads up to version 3" },
 		{ NUMACTL, "--set nodes=4", "finds nodes itself" },
 		{ NUMACTL, "--set node.cach=1MiB", "did you mean 'cache'?" },
 		{ NUMACTL, "-o bad.txt", "would overwrite" },
@@ -148,10 +127,10 @@ TEST(an_import_that_would_be_wrong_is_refused)
 	}
 }
 
-/* The counts are those that lstopo and the files themselves give. */
+/* The counts are those that lstopo and the files themselves give. numactl's CPUs count as cores. */
 static const struct {
 	const char *file;
-	uint32_t nodes, cpus, last_id, without_memory, switches;
+	uint32_t nodes, cores, last_id, without_memory, switches;
 } published[] = {
 	{ "numactl/16n-14memless-numactl1.0.2.txt", 16, 64, 15, 14, 0 },
 	{ "numactl/2s-64c-nps4-8n.txt", 8, 256, 7, 0, 2 },
@@ -167,7 +146,7 @@ static const struct {
 	{ "hwloc/v2-xeon-e5-4640-24n.xml", 24, 192, 23, 0, 12 },
 };
 
-TEST(published_topologies_import_with_their_nodes_and_cpus)
+TEST(published_topologies_import_with_their_nodes_and_cores)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(published); i++) {
 		struct target *target =
@@ -177,7 +156,7 @@ TEST(published_topologies_import_with_their_nodes_and_cpus)
 		for (uint32_t node = 0; node < target->node_count; node++)
 			without_memory += !target->nodes[node].memory.size_bytes;
 		EXPECT_EQ(published[i].nodes, target->node_count);
-		EXPECT_EQ(published[i].cpus, target->cpu_count);
+		EXPECT_EQ(published[i].cores, target->core_count);
 		EXPECT_EQ(published[i].last_id, target->nodes[target->node_count - 1].id);
 		EXPECT_EQ(published[i].without_memory, without_memory);
 		EXPECT_EQ(published[i].switches, target->interconnect.switch_count);

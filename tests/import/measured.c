@@ -9,6 +9,7 @@
 #include "calibrate/probe/probe.h"
 #include "tests/harness/harness.h"
 #include "tests/harness/shell.h"
+#include "tests/import/importing.h"
 
 #define MAX_NODES 6
 #define MAX_POINTS 64
@@ -34,7 +35,8 @@ static struct curve mlc_curve(const char *path)
 	struct curve curve = { 0 };
 	char *at, *end;
 
-	ASSERT(text);
+	if (!text)
+		return curve;
 	at = strchr(text, '\n');
 	while (strtod(at, &end) >= 0 && end != at) {
 		double ns = strtod(end, &end);
@@ -45,12 +47,14 @@ static struct curve mlc_curve(const char *path)
 	return curve;
 }
 
+/* Leaves the cells 0 if the file lacks the table. */
 static void mlc_matrix(const char *path, const char *heading, const struct target *target,
 		       double *cells)
 {
 	char *at = strstr(read_file(path), heading);
 
-	ASSERT(at);
+	if (!at)
+		return;
 	at = strstr(at, "\nNuma node");
 	ASSERT(at);
 	at = strchr(at + 1, '\n');
@@ -76,7 +80,8 @@ static double worst_error(const double *published, const double *simulated, doub
 	return worst;
 }
 
-static double worst_loaded_error(struct prober *prober, enum probe_pattern pattern,
+/* `from` is -1 for every node reading its own memory. */
+static double worst_loaded_error(struct prober *prober, int from, uint32_t home,
 				 const struct curve *curve)
 {
 	double worst = 0;
@@ -88,7 +93,9 @@ static double worst_loaded_error(struct prober *prober, enum probe_pattern patte
 
 		if (at->gbs > 0.8 * curve->peak_gbs)
 			continue;
-		ASSERT_EQ(0, prober_load(prober, pattern, at->gbs, &point, &err));
+		ASSERT_EQ(0, from < 0
+				     ? prober_load(prober, PROBE_LOCAL, at->gbs, &point, &err)
+				     : prober_load_pair(prober, from, home, at->gbs, &point, &err));
 		ASSERT(fabs(point.bandwidth_gbs / at->gbs - 1) < 0.05);
 		worst = max(worst, fabs(point.measured_ns / at->ns - 1));
 	}
@@ -105,20 +112,23 @@ static void compare_with_mlc(const char *target_name, const char *path)
 	struct prober *prober = target ? prober_new(target, 7, 1, &err) : NULL;
 	double idle, bandwidth, loaded;
 
+	if (prober && strstr(read_file(path), "-W5"))
+		prober_set_writes(prober, 0.5);
 	if (!prober || prober_run(prober, PROBE_LOCAL, NULL, &result, &err))
 		FAIL("%s", err.text);
 	mlc_matrix(path, "idle latencies", target, ns);
 	mlc_matrix(path, "Bandwidths between", target, mbs);
-	/* Its source calls these two outliers. */
-	if (strstr(path, "6980p"))
+	/* The preset leaves out two cells that its source calls outliers. */
+	if (!strcmp(target_name, "xeon6980p-2s-snc3"))
 		mbs[2 * 6 + 4] = mbs[5 * 6 + 1] = 0;
 	idle = worst_error(ns, result.idle_latency_ns, 1);
 	bandwidth = worst_error(mbs, result.bandwidth_gbs, 1e3);
-	loaded = worst_loaded_error(prober, PROBE_LOCAL, &curve);
+	loaded = worst_loaded_error(prober, -1, 0, &curve);
 	printf("%-36s idle %.1f%%, bandwidth %.1f%%, loaded %.1f%%\n", target_name, 100 * idle,
 	       100 * bandwidth, 100 * loaded);
-	EXPECT_BETWEEN(0, 0.05, idle);
-	EXPECT_BETWEEN(0, 0.10, bandwidth);
+	ASSERT(ns[0] || mbs[0]);
+	EXPECT_BETWEEN(0, 0.03, idle);
+	EXPECT_BETWEEN(0, 0.05, bandwidth);
 	EXPECT_BETWEEN(0, 0.15, loaded);
 	probe_result_clear(&result);
 	prober_free(prober);
@@ -134,6 +144,10 @@ static const struct {
 	{ "xeon8360y-2s", "xeon8360y-2s" },
 	{ "xeon6980p-2s-snc3", "xeon6980p-2s-snc3" },
 	{ "xeon-w3-2423-1s-cpuless-node", "xeon-w2423-cxl" },
+	{ "epyc-1s-nps4-no-bandwidth-matrix", "epyc9354-1s-nps4" },
+	{ "sapphire-rapids-2s-no-loaded-table", "sapphire-rapids-2s" },
+	{ "xeon-2s-read-write-matrix", NULL },
+	{ "2s-2-cpuless-latency-only", NULL },
 };
 
 TEST(imported_machines_measure_as_mlc_measured_them)
@@ -151,8 +165,10 @@ TEST(imported_machines_measure_as_mlc_measured_them)
 TEST(presets_measure_as_mlc_measured_their_machines)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(machines); i++)
-		compare_with_mlc(machines[i].preset,
-				 shared_path(test_format("machines/mlc/%s.txt", machines[i].file)));
+		if (machines[i].preset)
+			compare_with_mlc(
+				machines[i].preset,
+				shared_path(test_format("machines/mlc/%s.txt", machines[i].file)));
 }
 
 /* Machines of other kinds than the published ones, with made-up figures. */
@@ -242,21 +258,61 @@ static void write_two_sockets(const struct curve *local, const struct curve *rem
 	fclose(out);
 }
 
-/* One socket reads node 0, and the other has its CPUs taken away. */
-static double curve_error(const char *idle_socket, const struct curve *curve)
+static double curve_error(const char *target_name, int from, uint32_t home,
+			  const struct curve *curve)
 {
-	const char *set = test_format("per_node.%s.cores=0", idle_socket);
 	struct error err;
-	struct target *target = target_load("fitted.yaml", &set, 1, &err);
+	struct target *target = target_load(target_name, NULL, 0, &err);
 	struct prober *prober = target ? prober_new(target, 7, 1, &err) : NULL;
 	double worst;
 
 	if (!prober)
 		FAIL("%s", err.text);
-	worst = worst_loaded_error(prober, PROBE_HOTSPOT, curve);
+	ASSERT(curve->count);
+	worst = worst_loaded_error(prober, from, home, curve);
 	prober_free(prober);
 	target_free(target);
 	return worst;
+}
+
+/* Their options say that CPUs 0 and 191 read nodes 0 and 4. */
+TEST(curves_of_pairs_of_nodes_are_followed)
+{
+	static const struct {
+		const char *name;
+		int from;
+		uint32_t home;
+	} pairs[] = { { "ddr5-local", 0, 0 },
+		      { "ddr5-remote", 1, 0 },
+		      { "cxl-local", 0, 2 },
+		      { "cxl-remote", 1, 2 } };
+
+	target_free(import(test_format("%s/bytedance-*.txt", machine_file("curves"))));
+	for (size_t i = 0; i < ARRAY_SIZE(pairs); i++) {
+		struct curve curve = read_curve(test_format("bytedance-%s.txt", pairs[i].name));
+		double error = curve_error("out.yaml", pairs[i].from, pairs[i].home, &curve);
+
+		printf("%-12s fitted %.1f%%\n", pairs[i].name, 100 * error);
+		EXPECT_BETWEEN(0, 0.15, error);
+		/* The preset's sockets have four such nodes. */
+		for (size_t point = 0; point < curve.count && !i; point++)
+			curve.points[point].gbs *= 4;
+		curve.peak_gbs *= i ? 1 : 4;
+		EXPECT_BETWEEN(0, 0.15,
+			       curve_error("xeon-2s-cxl", pairs[i].from, pairs[i].home, &curve));
+	}
+}
+
+TEST(a_remote_curve_beside_the_usual_tables_is_followed)
+{
+	struct curve local = read_curve("bytedance-ddr5-local.txt");
+	struct curve remote = read_curve("bytedance-ddr5-remote.txt");
+
+	write_two_sockets(&local, &remote);
+	target_free(import(
+		test_format("mlc.txt %s", machine_file("curves/bytedance-ddr5-remote.txt"))));
+	EXPECT_BETWEEN(0, 0.15, curve_error("out.yaml", 0, 0, &local));
+	EXPECT_BETWEEN(0, 0.15, curve_error("out.yaml", 1, 0, &remote));
 }
 
 /* The fit sees the local curve, and of the remote one only its idle latency and its peak. */
@@ -278,8 +334,8 @@ TEST(imported_machines_follow_published_latency_curves)
 
 		write_two_sockets(&local, &remote);
 		ASSERT_EQ(0, shell("simnuma target import mlc.txt -o fitted.yaml").status);
-		local_error = curve_error("1", &local);
-		remote_error = curve_error("0", &remote);
+		local_error = curve_error("fitted.yaml", 0, 0, &local);
+		remote_error = curve_error("fitted.yaml", 1, 0, &remote);
 		printf("%-28s fitted %.1f%%, remote predicted %.1f%%\n", pairs[i].local,
 		       100 * local_error, 100 * remote_error);
 		EXPECT_BETWEEN(0, 0.15, local_error);

@@ -29,6 +29,53 @@ static double bandwidth_gbs(const struct target *target, uint32_t from, uint32_t
 	return gbs;
 }
 
+static struct target *two_nodes(const char *interconnect)
+{
+	struct error err;
+	struct target *target = target_parse(
+		test_format(
+			"nodes: 2\nnode: {cores: 16, memory: {bandwidth: 1 TB/s, bank_busy: 0}}\n"
+			"per_node: {0: {cores: 0}, 1: {memory: {size: 0}}}\n"
+			"interconnect: {type: on-die, %s}",
+			interconnect),
+		"test", NULL, 0, &err);
+
+	if (!target)
+		FAIL("%s", err.text);
+	return target;
+}
+
+/* At 8 GB/s, three quarters of the lines exceed the rate. */
+TEST(a_step_delays_the_lines_beyond_its_rate)
+{
+	struct target *plain = two_nodes("link: {}");
+	struct target *target = two_nodes("link: {step_latency: 100 ns, step_rate: 2 GB/s}");
+	struct probe_point point = load(target, PROBE_LOCAL, 8),
+			   before = load(plain, PROBE_LOCAL, 8);
+
+	EXPECT_NEAR(75, point.measured_ns - before.measured_ns, 2);
+	EXPECT_NEAR(75, point.analytic_ns - before.analytic_ns, 2);
+	EXPECT_NEAR(before.measured_ns, load(target, PROBE_LOCAL, 1).measured_ns, 1);
+	target_free(plain);
+	target_free(target);
+}
+
+/* At 2 GB/s a line holds the link for 32 ns. */
+TEST(a_pairs_bandwidth_is_an_md1_queue_and_costs_no_idle_latency)
+{
+	struct target *plain = two_nodes("link: {}");
+	struct target *target = two_nodes("pair_bandwidth: {1: {0: 2 GB/s}}");
+	double idle_ns = load(plain, PROBE_LOCAL, 0.001).measured_ns;
+	struct probe_point point = load(target, PROBE_LOCAL, 1);
+
+	EXPECT_NEAR(2, bandwidth_gbs(target, 1, 0), 0.02);
+	EXPECT_NEAR(idle_ns, load(target, PROBE_LOCAL, 0.001).measured_ns, 0.1);
+	EXPECT_NEAR(32 * 0.5 / (2 * 0.5), point.measured_ns - idle_ns, 2);
+	EXPECT_NEAR(32 * 0.5 / (2 * 0.5), point.analytic_ns - idle_ns, 2);
+	target_free(plain);
+	target_free(target);
+}
+
 /* Many slow sources are a Poisson stream, and the Pollaczek-Khinchine formula applies. */
 TEST(a_memory_bus_is_an_md1_queue)
 {
