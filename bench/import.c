@@ -1,5 +1,6 @@
 /* The CPU time of importing and probing a machine of 64 nodes, against one of 4. */
 #include <err.h>
+#include <stdbool.h>
 #include <stdio.h>
 
 #include "base/random.h"

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "base/util.h"
 #include "target/import/readers.h"
 
 const char *const survey_tool_names[TOOLS] = { "MLC", "numactl", "lscpu", "hwloc" };
@@ -97,8 +96,9 @@ int survey_add_cpus(struct survey *survey, int node, enum survey_tool tool, cons
 		if (*end == '-')
 			last = strtoul(end + 1, &end, 10);
 		if (*end == ':')
-			stride = min(strtoul(end + 1, &end, 10), TARGET_MAX_CPUS);
-		if (!isdigit((unsigned char)*list) || last < first || !stride)
+			stride = strtoul(end + 1, &end, 10);
+		if (!isdigit((unsigned char)*list) || last < first || !stride ||
+		    stride > TARGET_MAX_CPUS)
 			return error_set(err, "'%.20s' is not a list of CPUs", list);
 		*cpus += floor((double)(last - first) / (double)stride) + 1;
 		if (last >= TARGET_MAX_CPUS || *cpus > TARGET_MAX_CPUS)

@@ -116,7 +116,7 @@ TEST(each_bank_of_a_link_is_an_md1_queue_and_costs_no_idle_latency)
 	struct probe_point point;
 
 	target->nodes[0].cores = 0;
-	target->cpu_count = target->nodes[1].cores;
+	target->cpu_count = target->core_count = target->nodes[1].cores;
 	target->nodes[1].misses_in_flight = 128;
 	set_buffers(target, 1024);
 	target->nodes[0].memory.bytes_per_s = 1e12;

@@ -143,6 +143,9 @@ static void expect_second_fixture(struct target *target)
 	EXPECT_NEAR(1.5, node->memory.write_cost, 0);
 	EXPECT_EQ(64LL << 30, node->memory.size_bytes);
 	EXPECT_EQ(32 << 20, target_cache_bytes(node));
+	EXPECT_EQ(60000, target->interconnect.links[0].step_ps);
+	EXPECT_NEAR(2e9, target->interconnect.links[0].step_bytes_per_s, 0);
+	EXPECT_EQ(9000000000, target->interconnect.pair_bytes_per_s[1]);
 	/* Node 2 has the CPUs 24 to 35, the cores 12 to 17 and the caches 6 to 8. */
 	EXPECT_EQ(1, target_cpu_thread(node, 33));
 	EXPECT_EQ(15, target_cpu_core(node, 33));
