@@ -185,10 +185,11 @@ static int parse(const char *text, enum quantity quantity, const struct range *r
 		return lacks_unit(text, *value, quantity, range, err);
 	factor = unit_factor(quantity, unit);
 	if (!factor && quantity == QUANTITY_BYTES_PER_S && strcasestr(unit, "T/s"))
-		return error_set(err,
-				 "'%.60s' is not a rate of bytes; a memory's is that times 8 B times the "
-				 "channels, in GB/s",
-				 text);
+		return error_set(
+			err,
+			"'%.60s' is not a rate of bytes; a memory's is that times 8 B times the "
+			"channels, in GB/s",
+			text);
 	if (!factor)
 		return error_set(err, "'%.60s' is not %s in a known unit; use %s", text, noun,
 				 quantities[quantity].choices);

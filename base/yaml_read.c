@@ -174,7 +174,8 @@ static struct tree *read_pair(struct reader *reader, unsigned int depth)
 	struct tree *key = read_value(reader, depth), *value = NULL;
 
 	if (key && key->kind != TREE_SCALAR)
-		refuse(reader, "a key must be a single word or number; write a list as in \"0,8\", with the quotes");
+		refuse(reader,
+		       "a key must be a single word or number; write a list as in \"0,8\", with the quotes");
 	else if (key && !next_event(reader))
 		value = read_value(reader, depth);
 	if (value) {

@@ -141,9 +141,10 @@ static int refuse_blank(struct tree *const *child, const struct tree *map, struc
 	char whole[128];
 
 	if (colon && colon[1])
-		return tree_error(*child, err,
-				  "'%.60s' has no value; put a space after the colon, as in '%.*s: %.60s'",
-				  key, (int)(colon - key), key, colon + 1);
+		return tree_error(
+			*child, err,
+			"'%.60s' has no value; put a space after the colon, as in '%.*s: %.60s'",
+			key, (int)(colon - key), key, colon + 1);
 	if (!is_blank_number(*child) ||
 	    (!in_value && (child + 1 == end || child[1]->line != (*child)->line)))
 		return tree_error(*child, err, "'%.60s' has no value; give one, or remove the key",
@@ -158,10 +159,11 @@ static int refuse_blank(struct tree *const *child, const struct tree *map, struc
 			break;
 	}
 	if (whole[strspn(whole, "0123456789,- ")])
-		return tree_error(*child, err,
-				  "'%.60s' has no value, since a comma ends an entry within braces; "
-				  "write '%s' with a decimal point and no separators",
-				  key, whole);
+		return tree_error(
+			*child, err,
+			"'%.60s' has no value, since a comma ends an entry within braces; "
+			"write '%s' with a decimal point and no separators",
+			key, whole);
 	return tree_error(*child, err,
 			  "'%.60s' has no value, since a comma ends an entry within braces; "
 			  "put a list in quotes, as in \"%s\"%s",

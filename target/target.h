@@ -42,12 +42,12 @@ struct target_node {
 	/* CPUs, cores and last-level caches are numbered node by node. */
 	uint32_t first_cpu, first_core, first_cache;
 	uint32_t socket, sockets; /* its cores are in `sockets` of them, from this one on */
+	uint32_t cache_ways;
 	double clock_hz; /* 0: the host's */
 	double work_per_cycle; /* against a Skylake core; 0: the host's */
 	uint32_t misses_in_flight; /* for one core, prefetches included */
 	uint32_t caches; /* of the last level; 0 without cores */
 	uint64_t cache_bytes; /* of them all */
-	uint32_t cache_ways;
 	uint64_t cache_latency_ps; /* to hand a line to another node or core, or to invalidate it */
 	uint64_t remote_cache_bytes; /* 0: none */
 	uint64_t remote_cache_latency_ps;

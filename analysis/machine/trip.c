@@ -30,14 +30,12 @@ static void add_stop(struct planner *planner, enum station_kind kind, uint32_t i
 /* Marks the last stop, and returns what the link's step adds on average. */
 static double carry_line(struct planner *planner, uint32_t channel)
 {
+	const struct target_link *link = &planner->target->interconnect.links[channel / 2];
 	struct trip *trip = planner->trip;
 
 	if (!planner->failed)
 		trip->stops.items[trip->stops.count - 1].carries_line = true;
-	return trip->stepped
-		       ? trip->stepped[channel] * NS_PER_PS *
-				 (double)planner->target->interconnect.links[channel / 2].step_ps
-		       : 0;
+	return trip->stepped ? trip->stepped[channel] * NS_PER_PS * (double)link->step_ps : 0;
 }
 
 /* Each of these adds its stops and returns its idle time. */

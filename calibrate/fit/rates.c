@@ -170,7 +170,10 @@ static double choose_misses(const struct draft *draft, uint32_t from, double cor
 
 	/* Beyond a real core's, more misses would only add to the latency at saturation. */
 	if (!isnan(saturating))
-		return ceil(fmin(fmax(fmin(saturating, MOST_MISSES * cores), LEAST_QUEUEING * needed), MAX_LINES) / cores);
+		return ceil(
+			fmin(fmax(fmin(saturating, MOST_MISSES * cores), LEAST_QUEUEING * needed),
+			     MAX_LINES) /
+			cores);
 	if (isnan(needed))
 		return NAN;
 	misses = fmax(ceil(fmin(QUEUEING * needed, MAX_LINES) / cores),

@@ -129,48 +129,51 @@ static void review_transfers(struct draft *draft, struct walk *walk)
 			100 * worst);
 }
 
+/* Returns whether the node's cores needed a note. */
+static bool review_misses(struct draft *draft, const struct target_node *node, uint32_t index)
+{
+	double lines = (double)node->cores * node->misses_in_flight;
+
+	if (lines < draft_lines_needed(draft, index)) {
+		notes_add(draft->notes,
+			  "Not matched: %u cores with %u misses in flight cannot reach a node's "
+			  "bandwidth. Check `--set node.cores` and `--set node.misses_in_flight`.",
+			  node->cores, node->misses_in_flight);
+		return true;
+	}
+	if (isnan(draft->figures[NODE_MISSES_IN_FLIGHT][index]) ||
+	    draft_set(draft, "node.misses_in_flight"))
+		return false;
+	if (node->misses_in_flight > MOST_MISSES)
+		notes_add(draft->notes,
+			  "MLC's figures need %u misses in flight on each of a node's %u cores, "
+			  "more than a real core has. Give the real number of cores with `--set "
+			  "node.cores=N` or the output of `lscpu`.",
+			  node->misses_in_flight, node->cores);
+	else if (node->misses_in_flight == MOST_MISSES && draft_lines_in_flight(draft) > lines)
+		notes_add(
+			draft->notes,
+			"Not matched: MLC's latency at saturation needs %.0f misses in flight on each "
+			"of a node's %u cores, more than a real core has. If the cores are right, "
+			"`--set node.misses_in_flight=%.0f` follows it all the same.",
+			ceil(draft_lines_in_flight(draft) / node->cores), node->cores,
+			fmin(ceil(draft_lines_in_flight(draft) / node->cores), MAX_MISSES));
+	else if (node->misses_in_flight < LEAST_MISSES)
+		notes_add(draft->notes,
+			  "MLC's figures leave %u misses in flight to each of a node's %u cores, "
+			  "fewer than a real core has. If these are hardware threads, give `--set "
+			  "node.threads_per_core=2`; or else `--set node.misses_in_flight=N`.",
+			  node->misses_in_flight, node->cores);
+	else
+		return false;
+	return true;
+}
+
 static void review_cores(struct draft *draft, const struct target *target)
 {
-	for (uint32_t i = 0; i < draft->count; i++) {
-		const struct target_node *node = &target->nodes[i];
-		double lines = (double)node->cores * node->misses_in_flight;
-
-		if (!node->cores)
-			continue;
-		if (lines < draft_lines_needed(draft, i))
-			notes_add(
-				draft->notes,
-				"Not matched: %u cores with %u misses in flight cannot reach a node's "
-				"bandwidth. Check `--set node.cores` and `--set node.misses_in_flight`.",
-				node->cores, node->misses_in_flight);
-		else if (isnan(draft->figures[NODE_MISSES_IN_FLIGHT][i]) ||
-			 draft_set(draft, "node.misses_in_flight"))
-			continue;
-		else if (node->misses_in_flight > MOST_MISSES)
-			notes_add(
-				draft->notes,
-				"MLC's figures need %u misses in flight on each of a node's %u cores, "
-				"more than a real core has. Give the real number of cores with `--set "
-				"node.cores=N` or the output of `lscpu`.",
-				node->misses_in_flight, node->cores);
-		else if (node->misses_in_flight == MOST_MISSES && draft_lines_in_flight(draft) > lines)
-			notes_add(draft->notes,
-				  "Not matched: MLC's latency at saturation needs %.0f misses in flight on each "
-				  "of a node's %u cores, more than a real core has. If the cores are right, "
-				  "`--set node.misses_in_flight=%.0f` follows it all the same.",
-				  ceil(draft_lines_in_flight(draft) / node->cores), node->cores,
-				  fmin(ceil(draft_lines_in_flight(draft) / node->cores), MAX_MISSES));
-		else if (node->misses_in_flight < LEAST_MISSES)
-			notes_add(
-				draft->notes,
-				"MLC's figures leave %u misses in flight to each of a node's %u cores, "
-				"fewer than a real core has. If these are hardware threads, give `--set "
-				"node.threads_per_core=2`; or else `--set node.misses_in_flight=N`.",
-				node->misses_in_flight, node->cores);
-		else
-			continue;
-		return;
-	}
+	for (uint32_t i = 0; i < draft->count; i++)
+		if (target->nodes[i].cores && review_misses(draft, &target->nodes[i], i))
+			return;
 }
 
 static double widest_gbs(const char *type)

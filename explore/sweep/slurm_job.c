@@ -162,15 +162,17 @@ static int ask_about(const struct slurm_job *job, char *const *words, struct rep
 	return ask(all, reply, err);
 }
 
+static const char *first_line(const char *text)
+{
+	return text + strspn(text, "\n\r\t ");
+}
+
 /* The start of the next line's text, or NULL. */
 static const char *next_line(const char *line)
 {
 	line = strchr(line, '\n');
-	return line ? line + strspn(line, "\n\r\t ") : NULL;
+	return line ? first_line(line) : NULL;
 }
-
-#define for_each_line(line, text) \
-	for (const char *line = (text) + strspn(text, "\n\r\t "); line; line = next_line(line))
 
 /* Whether a line such as "4711_[2-9] PENDING" is about the job. "CLUSTER: name" is not. */
 static bool lists(const char *line, const struct slurm_job *job)
@@ -198,8 +200,7 @@ static int query(const struct slurm_job *job, bool *listed, struct error *err)
 	snprintf(jobs, sizeof(jobs), "--jobs=%s", job->id);
 	if (ask_about(job, words, &reply, err))
 		return -1;
-	for_each_line(line, reply.out)
-	{
+	for (const char *line = first_line(reply.out); line; line = next_line(line)) {
 		*listed |= lists(line, job);
 		if (lists(line, job) && !has_ended(line))
 			state = SLURM_QUEUED;
@@ -270,9 +271,9 @@ static void find_in_reply(struct slurm_job *job, const struct reply *reply)
 	struct error ignored;
 	bool listed;
 
-	for_each_line(line, reply->out) count += read_id(line, &named);
-	for_each_line(line, reply->out)
-	{
+	for (const char *line = first_line(reply->out); line; line = next_line(line))
+		count += read_id(line, &named);
+	for (const char *line = first_line(reply->out); line; line = next_line(line)) {
 		if (!read_id(line, &named))
 			continue;
 		if ((count == 1 && !reply->failed) ||
@@ -291,8 +292,7 @@ static void find_by_name(struct slurm_job *job)
 
 	if (!*job->name || ask_about(job, words, &reply, &ignored))
 		return;
-	for_each_line(line, reply.out)
-	{
+	for (const char *line = first_line(reply.out); line; line = next_line(line)) {
 		const char *id = skip(line, job->name);
 
 		if (id != line && *id == ' ' && read_id(id + 1, &named))

@@ -217,18 +217,20 @@ int place_curves(struct survey *survey, struct error *err)
 	bool placed[SURVEY_MAX_CURVES] = { false };
 	uint32_t kept = 0;
 
-	for (uint32_t turn = 0; turn < 2 * survey->curve_count; turn++) {
-		struct survey_curve *curve = &survey->curves[turn % survey->curve_count];
-		int status;
+	for (int later = 0; later < 2; later++) {
+		for (uint32_t i = 0; i < survey->curve_count; i++) {
+			struct survey_curve *curve = &survey->curves[i];
+			int status;
 
-		if ((curve->timing_cpu == 0) != (turn < survey->curve_count))
-			continue;
-		status = place(survey, curve, err);
-		if (status < 0)
-			return -1;
-		placed[curve - survey->curves] = status;
-		if (!status)
-			curve->from = curve->home = -1;
+			if ((curve->timing_cpu != 0) != later)
+				continue;
+			status = place(survey, curve, err);
+			if (status < 0)
+				return -1;
+			placed[i] = status;
+			if (!status)
+				curve->from = curve->home = -1;
+		}
 	}
 	for (uint32_t i = 0; i < survey->curve_count; i++) {
 		if (placed[i]) {

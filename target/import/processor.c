@@ -74,10 +74,11 @@ void processor_set_name(struct processor *processor, const char *name)
 			processor->name[used++] = *at;
 	processor->name[used] = 0;
 	for (at = name; *at; at++) {
+		bool starts_word = at == name || at[-1] == ' ' || at[-1] == '@';
 		char *end;
-		double ghz = at == name || at[-1] == ' ' || at[-1] == '@' ? strtod(at, &end) : 0;
+		double ghz = strtod(at, &end);
 
-		if (ghz > 0 && !strncasecmp(end + (*end == ' '), "GHz", 3))
+		if (starts_word && ghz > 0 && !strncasecmp(end + (*end == ' '), "GHz", 3))
 			processor_offer_clock(processor, ghz * 1e9, CLOCK_BASE);
 	}
 }

@@ -30,7 +30,8 @@ int survey_name_processor(struct survey *survey, const char *name, struct error 
 /* Finds the nodes of each curve, and adds those that no table has. Drops a curve with a note. */
 int place_curves(struct survey *survey, struct error *err);
 
-/* Goes through a text. `line` is a copy of the current line, without indent, colours or mail quoting. */
+/* Goes through a text. `line` is a copy of the current line, without indent, colours or mail
+ * quoting. */
 struct lines {
 	const char *rest;
 	unsigned int number;

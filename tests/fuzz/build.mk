@@ -10,7 +10,7 @@ FUZZERS := $(basename $(notdir $(wildcard tests/fuzz/*.c)))
 
 # The quick tests among those that run no workload.
 SANITIZED_TESTS := base/ cli/usage coherence/ daemon/placement daemon/recording daemon/view \
-	import/files:an_import import/files:tools netsim/idle netsim/routes report/ stall/storage \
+	import/files:an_import import/files:tools import/topologies netsim/idle netsim/routes report/ stall/storage \
 	target/ timeaxis/meaning timeaxis/scheduler
 
 ifdef SANITIZING
