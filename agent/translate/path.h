@@ -55,3 +55,10 @@ static inline bool step_ends_block(const struct path_step *step)
 {
 	return step->instruction->flow != FLOW_ON && (step->exit || !step->instruction->target);
 }
+
+/* A call returns that way too. */
+static inline bool leaves_indirectly(const struct instruction *instruction)
+{
+	return instruction->flow == FLOW_CALL ||
+	       (instruction->flow != FLOW_ON && !instruction->target);
+}

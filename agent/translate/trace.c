@@ -13,9 +13,6 @@
 /* A jump that is linked is changed by one store, which must not straddle a fetch of code. */
 #define FETCH_BYTES 16
 #define PREFIX_IGNORED 0x3e
-/* In bytes: the burning of fuel with its jump, their padding, and the long form of the last jump.
- */
-#define BARE_LOOP_GROWTH 20
 
 static void note_rip(struct writer *writer, uint64_t rip)
 {
@@ -294,13 +291,6 @@ static void emit_checks(struct writer *writer, unsigned int position)
 					   writer->path.steps[position].before);
 }
 
-/* A call returns that way too. */
-static bool leaves_indirectly(const struct instruction *instruction)
-{
-	return instruction->flow == FLOW_CALL ||
-	       (instruction->flow != FLOW_ON && !instruction->target);
-}
-
 /* Returns whether the next step can follow. */
 static bool emit_step(struct writer *writer, unsigned int index, const uint8_t *head)
 {
@@ -362,92 +352,6 @@ static void emit_asides(struct writer *writer, bool hot)
 	}
 }
 
-/* Parking pays if the trace can be left, or can loop, before it has to be undone. */
-static bool wants_parking(const struct writer *writer)
-{
-	const struct path *path = &writer->path;
-	bool may_leave = false;
-
-	for (const struct path_step *step = path->steps; step < path->steps + path->count; step++) {
-		if (leaves_indirectly(step->instruction))
-			return may_leave && !path->loops;
-		may_leave |= step_ends_block(step);
-	}
-	return true;
-}
-
-static int highest_of(uint32_t registers)
-{
-	return registers ? 31 - __builtin_clz(registers) : NO_REGISTER;
-}
-
-static void emit_entries(struct writer *writer)
-{
-	struct trace *trace = writer->trace;
-	bool counted = trace->kind != TRACE_CHECKED, wanted = wants_parking(writer);
-	uint32_t unused = writer->path.unmentioned;
-	uint8_t **code = writer->code, *skip;
-	int fuel = counted ? R14 : NO_REGISTER;
-
-	writer->parks_others = false;
-	if (wanted && unused & 1U << R15 && (!counted || unused & 1U << R14)) {
-		trace->entry = *code;
-		registers_park(writer, R15, fuel);
-		trace->parked_entry = *code;
-		return;
-	}
-	EMIT_CODE(code, 0xeb, 0);
-	trace->parked_entry = skip = *code;
-	writer->state.parked[PARKED_FOR_CHECKS] = R15;
-	writer->state.parked[PARKED_FOR_FUEL] = (int8_t)fuel;
-	writer_note_bits(writer, RECOVER_FUEL, 0);
-	registers_unpark(writer);
-	skip[-1] = (uint8_t)(*code - skip);
-	trace->entry = *code;
-	writer->parks_others = counted && wanted && writer->path.loops && unused;
-	fuel = highest_of(unused);
-	if (writer->parks_others)
-		registers_park(writer, highest_of(unused & ~(1U << fuel)), fuel);
-	else if (writer->path.loops && writer->spare != NO_REGISTER)
-		scratch_save_spare(writer);
-}
-
-/* The loop's own, unless its longer copy would then reach into one more of the host's lines. */
-static uint64_t bare_offset(const struct path *path)
-{
-	uint64_t offset = path->steps[0].rip % SN_LINE_BYTES, last = offset - 1;
-
-	for (unsigned int i = 0; i < path->count; i++)
-		last += path->steps[i].instruction->length;
-	return last % SN_LINE_BYTES + BARE_LOOP_GROWTH < SN_LINE_BYTES
-		       ? offset
-		       : offset - min(offset, (uint64_t)BARE_LOOP_GROWTH);
-}
-
-/*
- * How fast a short loop runs depends on where it lies in the blocks that the host fetches. The
- * entries are written twice, so that the padding can go before them.
- */
-static void emit_aligned_entries(struct writer *writer)
-{
-	uint64_t wanted =
-		writer->trace->kind == TRACE_COUNTED_BARE ? bare_offset(&writer->path) : 0;
-	const struct recovery_point state = writer->state;
-	unsigned int point_count = writer->point_count;
-	uint8_t *start = *writer->code;
-	size_t padding;
-
-	emit_entries(writer);
-	padding = (wanted - (uint64_t)*writer->code) % SN_LINE_BYTES;
-	*writer->code = start;
-	writer->point_count = point_count;
-	writer->state = state;
-	writer->spare_saved = false;
-	writer_note(writer);
-	emit_padding(writer->code, padding);
-	emit_entries(writer);
-}
-
 static void emit_trace(struct writer *writer)
 {
 	const struct path *path = &writer->path;
@@ -457,10 +361,7 @@ static void emit_trace(struct writer *writer)
 
 	trace->mismatch = emit_arrival(writer, trace->rip, path->steps[0].before);
 	aim(trace->mismatch, writer->area->miss);
-	if (path->loops)
-		emit_aligned_entries(writer);
-	else
-		emit_entries(writer);
+	entries_emit(writer);
 	head = *writer->code;
 	fuel_burn(writer);
 	for (unsigned int i = 0; i < path->count; i++)
@@ -501,7 +402,7 @@ struct trace *trace_translate(struct trace_area *area, uint64_t rip, enum trace_
 	writer.start = area->code;
 	writer.state = (struct recovery_point){ .borrowed = { NO_REGISTER, NO_REGISTER },
 						.parked = { NO_REGISTER, NO_REGISTER } };
-	writer.spare = highest_of(spares);
+	writer.spare = highest_register(spares);
 	writer.spare_saved = false;
 	writer.point_count = writer.aside_count = 0;
 	trace->instructions = (uint8_t)(writer.path.count / writer.path.copies);

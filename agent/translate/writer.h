@@ -1,5 +1,4 @@
-/* The state of a trace's translation, for trace.c, which copies its code, checks.c,
- * registers.c and fuel.c. */
+/* The state of a trace's translation. trace.c copies its code, and the others add theirs. */
 #pragma once
 
 #include "agent/translate/groups.h"
@@ -120,3 +119,11 @@ void writer_exit(struct writer *writer, unsigned int condition, uint64_t target,
 /* At the head of a counted trace, and where its unrolled loop ends before all copies have run. */
 void fuel_burn(struct writer *writer);
 void fuel_refund(struct writer *writer, unsigned int index);
+
+static inline int highest_register(uint32_t registers)
+{
+	return registers ? 31 - __builtin_clz(registers) : NO_REGISTER;
+}
+
+/* Sets the trace's two entries, and leaves the code at its head. */
+void entries_emit(struct writer *writer);
