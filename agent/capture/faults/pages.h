@@ -26,6 +26,8 @@ struct page {
 	bool excluded; /* the kernel may use it at any time */
 	bool lent; /* the agent has used it: open until the next review */
 	bool written; /* since its last rest or new reader; set without the lock */
+	struct sn_stream stream;
+	uint32_t closed_by; /* the thread whose burst ended last */
 	uint64_t rest_until_ns; /* 0 unless it rests */
 
 	/* For rests.c. Bursts change these without the lock. Threads are bits of thread_bit(). */
@@ -42,8 +44,6 @@ struct page {
 	/* For visits.c. */
 	uint64_t opened_at_ns, closed_at_ns; /* for the latest bursts */
 	uint64_t streamed_cpu_ns;
-	uint32_t closed_by;
-	struct sn_stream stream;
 };
 
 static inline uint64_t thread_bit(const struct thread *thread)
