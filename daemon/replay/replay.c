@@ -174,6 +174,20 @@ static int warn_of_gaps(struct result *result)
 		       : 0;
 }
 
+static int warn_of_cores(struct result *result)
+{
+	const struct target *target = result->target;
+
+	for (const struct target_node *node = target->nodes;
+	     node < target->nodes + target->node_count; node++)
+		if (node->cores &&
+		    (node->clock_hz || node->work_per_cycle || node->threads_per_core > 1))
+			return result_warn(
+				result,
+				"instruction time is that of the host's cores: the target's clock, work_per_cycle and threads_per_core do not scale it");
+	return 0;
+}
+
 static int start(struct replayer *replayer, struct error *err)
 {
 	const struct replay_options *options = replayer->options;
@@ -205,7 +219,8 @@ static int run(struct replayer *replayer, struct error *err)
 	if (start(replayer, err) || read_waits(replayer, err))
 		return -1;
 	result->host_s = (double)(replayer->last_ns - replayer->first_ns) / 1e9;
-	if (warn_of_gaps(result) || region_report(&replayer->waits.region, result))
+	if (warn_of_gaps(result) || warn_of_cores(result) ||
+	    region_report(&replayer->waits.region, result))
 		return error_no_memory(err);
 	if (recording_rewind(replayer->recording, err) ||
 	    timeaxis_merge(replayer->axis, replayer->memory, err))

@@ -162,3 +162,10 @@ TEST(the_targets_files_are_gone_after_simnuma_is_killed)
 	EXPECT_CONTAINS("simnuma-view-", read_file("folder"));
 	EXPECT_EQ(1, shell("test -e \"$(cat folder)\"").status);
 }
+
+TEST(a_report_says_that_the_targets_clock_does_not_scale_time)
+{
+	EXPECT_CONTAINS("instruction time is that of the host's cores",
+			shell("simnuma run --set node.clock=1GHz -- true").err);
+	EXPECT(!strstr(shell("simnuma run -- true").err, "the host's cores"));
+}
