@@ -115,8 +115,7 @@ TEST(exact_capture_shares_out_a_queue_too)
 /* Those of a queue would last about 1 ms in a run of this length. */
 TEST(threads_that_share_no_work_keep_their_caches_for_long_turns)
 {
-	struct prediction it =
-		predict(ON_ONE_CORE, 16, "--capture faults -- shapes roaming_alone 16");
+	struct prediction it = predict(ON_ONE_CORE, 16, "-- shapes roaming_alone 16");
 
 	EXPECT_BETWEEN(2, 8, it.work_ms / strtod(it.out, NULL));
 }
