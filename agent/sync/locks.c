@@ -12,6 +12,9 @@
 #define SAMPLED_SPACING 4
 #define GAP_MAX 4096UL
 #define EXCESS_MAX_NS 1000000UL
+/* Crossings take about 100 ns, measured. One that takes longer than this was interrupted. */
+#define CROSSING_MAX_NS 500UL
+#define REMEMBERED_CROSSINGS 8
 
 /* What the clock counts for a hold of no length. */
 static uint64_t empty_hold_ns;
@@ -73,7 +76,8 @@ static uint64_t held_in_all_ns(struct thread *thread, const struct hold *hold)
 	struct lock_sample *locks = &thread->sync.locks;
 	uint64_t now_ns = thread->clock.cpu_ns, held_ns = now_ns - hold->since_cpu_ns, fits_ns;
 
-	held_ns = (held_ns - min(held_ns, empty_hold_ns)) * hold->weight;
+	held_ns = (held_ns - min(held_ns, captures_faults() ? empty_hold_ns : locks->crossing_ns)) *
+		  hold->weight;
 	if (locks->excess_lock == hold->lock) {
 		held_ns += locks->excess_ns;
 		locks->excess_ns = 0;
@@ -101,9 +105,36 @@ void hold_end(struct thread *thread, struct hold *hold)
 		hold[0] = hold[1];
 }
 
-void lock_end_seen(const void *lock, uint8_t flags, bool acquired)
+static __attribute__((noinline)) uint64_t start_crossing(void)
 {
 	struct thread *thread = agent_enter();
+	uint64_t cpu_ns = thread->clock.cpu_ns;
+
+	resume_clock(thread);
+	agent_leave(thread);
+	return cpu_ns;
+}
+
+/*
+ * A timed hold crosses from the agent into translated code and back, which those that it stands for
+ * do not. So an empty one is timed first. Returns inside the agent.
+ */
+static struct thread *time_crossing(void)
+{
+	uint64_t start_ns = start_crossing();
+	struct thread *thread = agent_enter();
+	uint64_t *mean_ns = &thread->sync.locks.crossing_ns;
+	uint64_t ns = min(thread->clock.cpu_ns - start_ns, CROSSING_MAX_NS);
+
+	*mean_ns =
+		*mean_ns ? (*mean_ns * (REMEMBERED_CROSSINGS - 1) + ns) / REMEMBERED_CROSSINGS : ns;
+	return thread;
+}
+
+void lock_end_seen(const void *lock, uint8_t flags, bool acquired)
+{
+	bool sampled = acquired && my_sync()->locks.weight > 1 && !captures_faults();
+	struct thread *thread = sampled ? time_crossing() : agent_enter();
 
 	resume_clock(thread);
 	if (acquired)

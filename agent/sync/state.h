@@ -26,6 +26,7 @@ struct lock_sample {
 	uint64_t told_cpu_ns; /* of the last SN_HELD */
 	const void *excess_lock; /* and what did not fit into its SN_HELD */
 	uint64_t excess_ns;
+	uint64_t crossing_ns; /* a running mean; see time_crossing() */
 	struct hold holds[HOLDS_MAX];
 };
 
