@@ -108,7 +108,7 @@ static void mutexes(void)
 /* Some 300,000 holds a second, for a quarter of the time. */
 static void brief_mutexes(void)
 {
-	for (int i = 0; i < 6000; i++) {
+	for (int i = 0; i < 12000; i++) {
 		burn_rounds(2400);
 		pthread_mutex_lock(&mutex);
 		burn_rounds(800);
