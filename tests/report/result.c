@@ -17,7 +17,7 @@ static struct result make_result(const char *yaml, uint32_t threads)
 		.command = strdup("./solver"),
 		.policy = "first-touch",
 		.place = "scatter",
-		.capture = { "faults", "none", 12, 0 },
+		.capture = { .mode = "faults", .probes = "none", .faults = 12, .line_rate = NAN },
 		.host_s = 2,
 		.target_s = 1.5,
 		.critical_path = { .inst_s = 1, .rmem_s = 0.5 },

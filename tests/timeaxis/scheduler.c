@@ -77,9 +77,9 @@ TEST(a_free_thread_moves_aside_for_a_pinned_one)
 
 TEST(scatter_and_compact_skip_nodes_without_cpus)
 {
-	struct target_node nodes[] = { { .id = 0, .cores = 1 },
+	struct target_node nodes[] = { { .id = 0, .cores = 1, .cpus = 1 },
 				       { .id = 4, .first_cpu = 1 },
-				       { .id = 8, .cores = 3, .first_cpu = 1 } };
+				       { .id = 8, .cores = 3, .cpus = 3, .first_cpu = 1 } };
 	struct target target = { .node_count = 3, .cpu_count = 4, .nodes = nodes };
 	struct sn_event event = { .thread = 5, .type = SN_TICK };
 	const uint32_t expected[] = { 0, 2, 2, 2, 0, 2 };
@@ -92,6 +92,7 @@ TEST(scatter_and_compact_skip_nodes_without_cpus)
 	threads_clear(&threads);
 
 	nodes[0].cores = nodes[2].cores = nodes[2].first_cpu = 2;
+	nodes[0].cpus = nodes[2].cpus = 2;
 	ASSERT_EQ(0, place_parse("compact", &target, &threads.place, &err));
 	ASSERT_EQ(0, threads_observe(&threads, &event, &err));
 	for (int i = 0; i <= 5; i++)
