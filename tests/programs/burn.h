@@ -21,7 +21,8 @@ static inline void burn_rounds(uint64_t rounds)
 
 /*
  * Uses this much of the thread's CPU time. Reads the clock seldom, since that is a system call. A
- * core's speed changes with what else runs, so only the last millisecond is done in one step.
+ * core's speed changes with what else runs, so only the last millisecond is done in one step,
+ * and one step that seems very fast is not trusted.
  */
 static inline void burn(double ms)
 {
@@ -35,7 +36,9 @@ static inline void burn(double ms)
 		burn_rounds((uint64_t)rounds);
 		now = burn_cpu_ms();
 		if (now - before > 0.3 * (ms < 1 ? ms : 1))
-			rounds_per_ms = rounds / (now - before);
+			rounds_per_ms = rounds / (now - before) < 2 * rounds_per_ms
+						? rounds / (now - before)
+						: 2 * rounds_per_ms;
 	}
 	overshoot_ms = now - end;
 }
