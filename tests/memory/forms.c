@@ -67,7 +67,9 @@ TEST(exact_capture_counts_each_form_of_access_for_its_own_instruction)
 	expect_counts(EXACT_MODE, 2, 0.001);
 }
 
+/* Within the worst error that this mode promises. A trial can hide a whole sweep of one function.
+ */
 TEST(a_sample_of_lines_counts_each_form_of_access_for_its_own_instruction)
 {
-	expect_counts(LINES_MODE, 20, 0.04);
+	expect_counts(LINES_MODE, 20, 0.12);
 }

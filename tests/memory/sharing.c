@@ -98,8 +98,10 @@ TEST(the_interval_allows_for_borders_that_the_sample_may_have_missed)
 	EXPECT_CONTAINS("--capture lines", json_dumps(json_at(result, "warnings"), 0));
 }
 
-TEST(a_sample_of_lines_counts_the_borders_of_a_stencil)
+/* The default budget may leave only two of the 384 lines in the sample. */
+TEST(a_dense_sample_of_lines_counts_the_borders_of_a_stencil)
 {
-	EXPECT_NEAR(BORDER_MISSES, number_at(run_in(LINES_MODE, STENCIL), "accesses.remote"),
+	EXPECT_NEAR(BORDER_MISSES,
+		    number_at(run_in(LINES_MODE " --overhead 1000", STENCIL), "accesses.remote"),
 		    0.12 * BORDER_MISSES);
 }
