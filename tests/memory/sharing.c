@@ -102,6 +102,6 @@ TEST(the_interval_allows_for_borders_that_the_sample_may_have_missed)
 TEST(a_dense_sample_of_lines_counts_the_borders_of_a_stencil)
 {
 	EXPECT_NEAR(BORDER_MISSES,
-		    number_at(run_in(LINES_MODE " --overhead 1000", STENCIL), "accesses.remote"),
+		    number_at(run_in(LINES_MODE " --overhead 10000", STENCIL), "objects.0.remote"),
 		    0.12 * BORDER_MISSES);
 }
