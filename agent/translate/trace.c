@@ -280,10 +280,13 @@ static void emit_loop_exit(struct writer *writer, unsigned int index)
 	emit_jump_out(writer, step->exit);
 }
 
-/* That of a string instruction comes last, so that its hit is the log's last while it runs. */
+/*
+ * That of a string instruction comes last, so that its hit is the log's last while it runs. Bare
+ * traces keep it, since it may stand for any number of lines.
+ */
 static void emit_checks(struct writer *writer, unsigned int position)
 {
-	for (int strings = 0; strings < 2 && writer->trace->kind != TRACE_COUNTED_BARE; strings++)
+	for (int strings = writer->trace->kind == TRACE_COUNTED_BARE; strings < 2; strings++)
 		for (unsigned int i = 0; i < writer->groups.count; i++)
 			if (writer->groups.plans[i].position == position &&
 			    (writer->groups.plans[i].kind == GROUP_STRING) == strings)

@@ -26,7 +26,8 @@ enum trace_kind {
 	/* These two burn a unit of fuel for each of the program's instructions, all at the trace's
 	 * head. */
 	TRACE_COUNTED,
-	TRACE_COUNTED_BARE, /* as near to the program's code as can be: no checks, no unrolling */
+	TRACE_COUNTED_BARE, /* as near to the program's code as can be: hardly a check, no unrolling
+			     */
 };
 
 enum group_kind {

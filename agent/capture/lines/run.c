@@ -12,6 +12,8 @@
 /* Making a trace costs about as much as running cold code for so many rounds of this fuel. */
 #define COLD_FUEL 24
 #define WARM_VISITS 4
+/* Traces that have run for longer without a way out have been round a loop. */
+#define COLD_STAY_NS 100000
 #define HEAT_SLOTS 16384
 /* A page fault costs more than logging so many blocks, so a loop that faults as often stays in
  * them. */
@@ -55,7 +57,8 @@ static const struct group *leave_traces(struct thread *thread, bool goes_on)
 	lines->trial.ns += ns;
 	lines->trial.hits += hits;
 	if (trial_kind(&lines->trial) != TRACE_COUNTED_BARE)
-		ns = speed_native_ns(rip, ns, hits);
+		ns = speed_native_ns(rip, ns, hits,
+				     gate->trace_exit >= TRACE_MISSED && ns < COLD_STAY_NS);
 	return drain_hits(thread, ns, goes_on);
 }
 
@@ -104,7 +107,7 @@ static struct trace *find_trace(struct thread *thread, uint64_t rip)
 			       : NULL;
 	trial_plan(thread, rip);
 	if (trial->stages_left && trial_kind(trial) == TRACE_CHECKED)
-		trial_next_stage(thread);
+		trial_refuel(thread);
 	counted = traces_find(rip, trial_kind(trial));
 	if (!counted && trial_may_translate(trial))
 		counted = traces_add(thread, rip, trial_kind(trial));
@@ -216,7 +219,7 @@ static uint64_t after_traces(struct thread *thread)
 	if (exit && exit->kind == TRACE_EXIT_STALE)
 		traces_drop(exit->from);
 	else if (exit && exit->kind == TRACE_EXIT_FUEL)
-		trial_next_stage(thread);
+		trial_refuel(thread);
 	if (gate->next_rip == (uint64_t)agent_enter)
 		return 0;
 	return enter(thread, gate->next_rip, exit,

@@ -105,7 +105,7 @@ void sample_note_hot(const struct thread *thread, uint64_t address, bool written
 		*user = self | written;
 }
 
-static void sight(const struct thread *thread, uint64_t address, bool written, uint8_t handovers)
+void sample_note_use(struct thread *thread, uint64_t address, bool written)
 {
 	struct sn_busy_line *slot;
 	uint64_t shared, name;
@@ -126,7 +126,7 @@ static void sight(const struct thread *thread, uint64_t address, bool written, u
 	}
 	/* A line that was written once and is only read since does not move. */
 	if (slot->thread != thread->id && (written || slot->written)) {
-		slot->handovers += handovers;
+		slot->handovers++;
 		slot->written = false;
 	}
 	slot->thread = thread->id;
@@ -135,11 +135,6 @@ static void sight(const struct thread *thread, uint64_t address, bool written, u
 		return;
 	slot->handovers = 0;
 	promote(address, shared);
-}
-
-void sample_note_use(struct thread *thread, uint64_t address, bool written)
-{
-	sight(thread, address, written, 1);
 }
 
 /* A line keeps its slot while it has more than half of the instructions that fall there. */
@@ -156,7 +151,6 @@ void sample_note_atomic(struct thread *thread, uint64_t address, uint32_t times)
 	}
 	count = *slot - count == tag ? count + times : times - count - 1;
 	*slot = tag + (count <= ATOMICS_PER_SIGHTING ? count : ATOMICS_PER_SIGHTING / 2);
-	/* Two threads do not keep coming back to one line by chance. */
 	if (count > ATOMICS_PER_SIGHTING)
-		sight(thread, address, true, HOT_HANDOVERS);
+		sample_note_use(thread, address, true);
 }

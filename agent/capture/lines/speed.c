@@ -8,16 +8,18 @@
 #define REGIONS 1024
 #define ONE 65536
 
+/* From the last to the first: a timed stage, the one that warms up for it, and both once more. */
+#define STAGES 4
 /*
- * From the last to the first: a timed stage, the one that warms up for it, both once more, and two
- * that find the scale of the fuel.
+ * Fuel comes in portions, so that slower code cannot draw a stage out. One is to last long beside
+ * the way in and out, which takes 0.1 us.
  */
-#define STAGES 6
-#define FIRST_FUEL 512
-#define MOST_FUEL (1UL << 21)
+#define LEAST_FUEL 512U
+#define MOST_FUEL 32768U
+#define PORTION_NS 8000
 /* Measured: after 25 us an interpreter's traces still run six times slower than they will. */
 #define TIMED_NS 50000
-#define WARMING_TIMES 2
+#define WARMING_NS 100000
 /* Keeps the accesses that bare traces hide near 1%, however slowly the others run. */
 #define WORK_PER_TRIAL_NS 12000000
 #define EARLY_TRIALS 8
@@ -48,7 +50,6 @@ struct ratio {
 };
 
 static struct ratio regions[REGIONS], whole;
-static bool met_cold_code;
 static uint64_t untried_ns; /* of work since the last trial */
 
 static struct ratio *region_of(uint64_t rip)
@@ -69,7 +70,7 @@ static uint64_t less(uint64_t ns, uint64_t cost_ps)
 	return ns - min(cost_ps / 1000, ns / 2);
 }
 
-static uint64_t ratio_near(uint64_t rip)
+static uint64_t ratio_near(uint64_t rip, bool cold)
 {
 	const struct ratio *region = region_of(rip);
 	uint64_t ratio;
@@ -77,7 +78,7 @@ static uint64_t ratio_near(uint64_t rip)
 	/* It may skip no access, so it has no trials, and most of what it adds is hits. */
 	if (exchange->settings.capture == SN_CAPTURE_EXACT)
 		return ONE;
-	if ((!whole.trials && met_cold_code) || traces_counted_bytes() > MOST_COUNTED_BYTES)
+	if ((!whole.trials && cold) || traces_counted_bytes() > MOST_COUNTED_BYTES)
 		return traces_density(ONE);
 	if (!whole.trials)
 		return FIRST_RATIO;
@@ -86,9 +87,9 @@ static uint64_t ratio_near(uint64_t rip)
 							      : ratio;
 }
 
-uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits)
+uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits, bool cold)
 {
-	return less(ns, hits * HIT_PS) * ratio_near(rip) / ONE;
+	return less(ns, hits * HIT_PS) * ratio_near(rip, cold) / ONE;
 }
 
 enum trace_kind trial_kind(const struct trial *trial)
@@ -151,7 +152,6 @@ static void add_to_region(const struct trial *trial)
 /* Such code runs from cold caches, where its size sets its speed. */
 static void conclude_for_cold_code(struct trial *trial)
 {
-	met_cold_code = true;
 	trial->checked = (struct trace_cost){ .ns = ONE };
 	trial->bare = (struct trace_cost){ .ns = traces_density(ONE) };
 	trial->stages_left = 0;
@@ -179,6 +179,7 @@ void trial_plan(struct thread *thread, uint64_t rip)
 		return;
 	untried_ns = 0;
 	lines->trial = (struct trial){ .stages_left = STAGES + 1,
+				       .fuel = LEAST_FUEL,
 				       .rip = rip,
 				       .bare_first = thread_random(thread) & 1 };
 	if (traces_counted_bytes() <= MOST_COUNTED_BYTES)
@@ -191,13 +192,6 @@ void trial_plan(struct thread *thread, uint64_t rip)
 static bool is_timed(const struct trial *trial)
 {
 	return trial->stages_left == 1 || trial->stages_left == 3;
-}
-
-static uint32_t fuel_of_stage(const struct trial *trial)
-{
-	if (trial->stages_left > 4)
-		return trial->stages_left == STAGES ? FIRST_FUEL : trial->fuel / 4;
-	return is_timed(trial) ? trial->fuel : trial->fuel * WARMING_TIMES;
 }
 
 /* Returns the fuel that has been burnt. One tank has gone below zero, by a turn that did not run.
@@ -213,33 +207,42 @@ static uint64_t read_tanks(const struct gate *gate, uint64_t fuel, uint64_t *add
 	return burnt;
 }
 
-static void end_stage(struct trial *trial, const struct gate *gate)
+static void end_stage(struct trial *trial)
 {
-	uint64_t added_work = 0, burnt = read_tanks(gate, fuel_of_stage(trial), &added_work);
+	struct trace_cost *sum = &trial->stage;
 
-	if (trial->stages_left > 3)
-		trial->fuel = (uint32_t)min(
-			max((uint64_t)fuel_of_stage(trial) * TIMED_NS / (trial->ns + 1),
-			    (uint64_t)FIRST_FUEL),
-			MOST_FUEL);
-	else if (is_timed(trial))
+	if (is_timed(trial))
 		*(trial_kind(trial) == TRACE_COUNTED ? &trial->checked : &trial->bare) =
-			(struct trace_cost){ less(trial->ns, trial->hits * HIT_PS) * ONE / burnt,
-					     ONE, added_work * ONE / burnt };
+			(struct trace_cost){ sum->ns * ONE / sum->instructions, ONE,
+					     sum->added_instructions * ONE / sum->instructions };
+	*sum = (struct trace_cost){ 0 };
+	if (--trial->stages_left)
+		return;
+	add_to_region(trial);
+	add_trial(&whole, trial);
 }
 
-void trial_next_stage(struct thread *thread)
+static void end_portion(struct trial *trial, const struct gate *gate)
+{
+	trial->stage.ns += less(trial->ns, trial->hits * HIT_PS);
+	trial->stage.instructions +=
+		read_tanks(gate, trial->fuel, &trial->stage.added_instructions);
+	trial->fuel = trial->ns < PORTION_NS ? min(trial->fuel * 2, MOST_FUEL)
+					     : max(trial->fuel / 2, LEAST_FUEL);
+	if (trial->stage.ns >= (is_timed(trial) ? TIMED_NS : WARMING_NS))
+		end_stage(trial);
+}
+
+void trial_refuel(struct thread *thread)
 {
 	struct trial *trial = &thread->lines.trial;
 
-	if (trial->stages_left <= STAGES)
-		end_stage(trial, &thread->gate);
-	if (!--trial->stages_left) {
-		add_to_region(trial);
-		add_trial(&whole, trial);
-	}
+	if (trial->stages_left > STAGES)
+		trial->stages_left = STAGES;
+	else if (trial->stages_left)
+		end_portion(trial, &thread->gate);
 	for (size_t i = 0; i < FUEL_TANKS; i++)
-		thread->gate.tanks[i] = (uint64_t)fuel_of_stage(trial) << FUEL_SHIFT;
+		thread->gate.tanks[i] = (uint64_t)trial->fuel << FUEL_SHIFT;
 	trial->ns = trial->hits = 0;
 }
 

@@ -1,6 +1,6 @@
 /*
  * Learns how long the program would have taken in place. Checks slow code unevenly: a dense loop by
- * half, a chain of misses not at all. So now and then a thread runs a trial: equal numbers of
+ * half, a chain of misses not at all. So now and then a thread runs a trial: equal times in
  * counted traces with and without checks, each after a stretch that warms the host's predictors.
  * The ratio of their times is kept for the part of the code where it began.
  *
@@ -11,8 +11,9 @@
 #include "agent/thread.h"
 #include "agent/translate/trace.h"
 
-/* The program's share of a time in checked traces near this instruction. */
-uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits);
+/* The program's share of a time in checked traces near this instruction. `cold`: they have
+ * run into code that they had no link to. */
+uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits, bool cold);
 
 /* The thread is about to enter a trace: plans a trial if one is due. */
 void trial_plan(struct thread *thread, uint64_t rip);
@@ -20,8 +21,8 @@ void trial_plan(struct thread *thread, uint64_t rip);
 /* The kind of trace that the thread is to run. */
 enum trace_kind trial_kind(const struct trial *trial);
 
-/* The thread has run out of fuel, or has come to its trial. Gives it the next stage's. */
-void trial_next_stage(struct thread *thread);
+/* The thread has run out of fuel, or has come to its trial. Gives it more. */
+void trial_refuel(struct thread *thread);
 
 /* A counted trace is missing. Returns whether it is worth making, and ends the trial if not. */
 bool trial_may_translate(struct trial *trial);

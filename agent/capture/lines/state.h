@@ -50,8 +50,8 @@ struct trial {
 	uint16_t translations;
 	uint32_t fuel;
 	uint64_t rip;
-	uint64_t ns, hits; /* of the stage so far */
-	struct trace_cost checked, bare;
+	uint64_t ns, hits; /* of the portion of fuel so far */
+	struct trace_cost stage, checked, bare;
 };
 
 struct lines {

@@ -18,6 +18,9 @@
 /* A run folds repeats within about so many bytes, which a smaller cache would miss. */
 #define SMALLEST_CACHE_BYTES (512 << 10)
 #define FEWEST_SAMPLED_LINES 64
+/* Wider than the order of the threads alone can make it. */
+#define WIDE_INTERVAL (HOT_ORDER_ERROR + ORDER_ERROR)
+#define NOTABLE_REMOTE_SHARE 0.05
 
 static uint32_t advise(void *context, uint32_t thread, uint64_t address, double weight)
 {
@@ -180,6 +183,19 @@ static double half_width(const struct memory *memory)
 			     : 0);
 }
 
+static int warn_of_few_lines(struct result *result)
+{
+	const struct result_accesses *accesses = &result->accesses;
+
+	if (accesses->remote < NOTABLE_REMOTE_SHARE * (accesses->remote + accesses->local) ||
+	    accesses->remote_ci95 <= WIDE_INTERVAL * accesses->remote)
+		return 0;
+	return result_warn(
+		result,
+		"the count of remote accesses rests on few lines, and is uncertain by %.0f%%; use --capture lines with an --overhead of 400 or more",
+		100 * accesses->remote_ci95 / accesses->remote);
+}
+
 static int finish_lines(struct memory *memory)
 {
 	const struct target *target = memory->threads->target;
@@ -187,6 +203,8 @@ static int finish_lines(struct memory *memory)
 
 	result->capture.line_rate = ldexp(1, -(int)memory->level);
 	result->accesses.remote_ci95 = half_width(memory);
+	if (memory->level && warn_of_few_lines(result))
+		return -1;
 	for (const struct target_node *node = target->nodes;
 	     node < target->nodes + target->node_count; node++) {
 		if (node->cores && target_cache_bytes(node) < SMALLEST_CACHE_BYTES &&
