@@ -181,6 +181,7 @@ static void note_write(struct thread *thread, struct block_drain *drain, uint64_
 	if (!touches_note(thread, address))
 		return;
 	drain->fresh_pages++;
+	thread->lines.fresh_cpu_ns = thread->clock.cpu_ns;
 	if (exchange->settings.probes || !thread->lines.fold.level)
 		return;
 	if (page != drain->touched_first + drain->touched_count)

@@ -137,8 +137,9 @@ static struct open_run *open_run(struct thread *thread, const struct accesses *a
 		fold->words = SN_ACCESSES_HEAD_WORDS;
 		fold->since_cpu_ns = fold->now >> TIME_SHIFT;
 	}
-	if (page_down(word) != fold->last_page)
-		touches_note(thread, fold->last_page = page_down(word));
+	if (page_down(word) != fold->last_page &&
+	    touches_note(thread, fold->last_page = page_down(word)))
+		thread->lines.fresh_cpu_ns = fold->end >> TIME_SHIFT;
 	fold->sampled_runs += !(word & SN_RUN_HOT);
 	word |= slot_for_code(thread, accesses) << SN_LINE_SLOT_SHIFT |
 		(accesses->atomic ? SN_RUN_ATOMIC : 0);

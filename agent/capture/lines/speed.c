@@ -23,6 +23,8 @@
 /* Keeps the accesses that bare traces hide near 1%, however slowly the others run. */
 #define WORK_PER_TRIAL_NS 12000000
 #define EARLY_TRIALS 8
+/* Derived: a full log of blocks may hold 256 page faults of a few us each. */
+#define SETTLED_NS 1000000
 /* Threads add their work up only this often, or they would fight over the sum. */
 #define TELLING_NS 200000
 /* Code that needs more new traces than this does not come round again within a trial. */
@@ -168,6 +170,9 @@ static bool trial_is_due(struct thread *thread)
 		return false;
 	untried_ns += cpu_ns - *told_ns;
 	*told_ns = cpu_ns;
+	/* Bare traces would hide the first touches of thousands of pages, and time their faults. */
+	if (cpu_ns < thread->lines.fresh_cpu_ns + SETTLED_NS)
+		return false;
 	return untried_ns >= WORK_PER_TRIAL_NS >> (whole.trials ? whole.trials < EARLY_TRIALS : 2);
 }
 
