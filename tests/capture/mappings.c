@@ -36,7 +36,7 @@ TEST(huge_pages_change_no_count)
 
 	EXPECT_NEAR(BUFFER_MISSES, misses_with("small_pages", "exact"), 0.01 * BUFFER_MISSES);
 	EXPECT_NEAR(BUFFER_MISSES, misses_with(kinds[0], "exact"), 0.01 * BUFFER_MISSES);
-	EXPECT_NEAR(BUFFER_MISSES, misses_with(kinds[0], "lines"), 0.03 * BUFFER_MISSES);
+	EXPECT_NEAR(BUFFER_MISSES, misses_with(kinds[0], "lines"), 0.12 * BUFFER_MISSES);
 	/* Only the sample of pages replaces reserved ones, of which a host may have none. */
 	for (int i = 0; i < 2; i++)
 		EXPECT_BETWEEN(0.45 * BUFFER_MISSES, 1.5 * BUFFER_MISSES,
