@@ -181,7 +181,6 @@ static void note_write(struct thread *thread, struct block_drain *drain, uint64_
 	if (!touches_note(thread, address))
 		return;
 	drain->fresh_pages++;
-	thread->lines.fresh_cpu_ns = thread->clock.cpu_ns;
 	if (exchange->settings.probes || !thread->lines.fold.level)
 		return;
 	if (page != drain->touched_first + drain->touched_count)
@@ -261,6 +260,8 @@ uint32_t drain_blocks(struct thread *thread, uint64_t ran_ns)
 		fold_advance(&thread->lines.fold, 1);
 	}
 	fold_end(thread);
+	if (drain.fresh_pages)
+		thread->lines.fresh_cpu_ns = thread->clock.cpu_ns;
 	tell_touched(thread, &drain);
 	rate_charge(thread, 0, 0, work_ns);
 	thread->gate.cursor = thread->burst.log;

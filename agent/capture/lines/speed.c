@@ -23,7 +23,7 @@
 /* Keeps the accesses that bare traces hide near 1%, however slowly the others run. */
 #define WORK_PER_TRIAL_NS 12000000
 #define EARLY_TRIALS 8
-/* Derived: a full log of blocks may hold 256 page faults of a few us each. */
+/* Long beside a page fault, which takes 1 to 10 us. */
 #define SETTLED_NS 1000000
 /* Threads add their work up only this often, or they would fight over the sum. */
 #define TELLING_NS 200000
