@@ -71,5 +71,5 @@ TEST(exact_capture_counts_each_form_of_access_for_its_own_instruction)
  */
 TEST(a_sample_of_lines_counts_each_form_of_access_for_its_own_instruction)
 {
-	expect_counts(LINES_MODE, 20, 0.12);
+	expect_counts(LINES_MODE, 100, 0.12);
 }

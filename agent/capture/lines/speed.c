@@ -109,8 +109,10 @@ static uint64_t extrapolate(struct trace_cost checked, struct trace_cost bare)
 {
 	uint64_t added_ns;
 
-	if (checked.ns <= bare.ns || !bare.added_instructions ||
-	    checked.added_instructions <= bare.added_instructions)
+	/* Unrolling has sped the one up, or its fuel has slowed the other down. */
+	if (checked.ns <= bare.ns)
+		return (checked.ns + bare.ns) / 2;
+	if (!bare.added_instructions || checked.added_instructions <= bare.added_instructions)
 		return bare.ns;
 	added_ns = (checked.ns - bare.ns) * bare.added_instructions /
 		   (checked.added_instructions - bare.added_instructions);
