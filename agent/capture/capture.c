@@ -20,7 +20,7 @@ void capture_tick(struct thread *thread, const ucontext_t *context)
 	if (captures_faults())
 		glimpse_ask(thread, (uint64_t)context->uc_mcontext.gregs[REG_RSP]);
 	else
-		lines_tick(thread);
+		lines_tick(thread, (uint64_t)context->uc_mcontext.gregs[REG_RIP]);
 }
 
 void capture_dispatch(struct thread *thread)

@@ -135,9 +135,11 @@ void signal_resume(struct thread *thread, ucontext_t *context)
 	prepare_resume(thread, context);
 	direct = thread->signals.may_return_directly && mask == *context_mask(context);
 	thread->signals.may_return_directly = false;
-	if (direct)
-		gate_return_directly(thread, context);
-	gate_return(thread, context);
+	if (!direct)
+		gate_return(thread, context);
+	/* The kernel has no share in this way back. */
+	thread->lines.unseen_ns = 0;
+	gate_return_directly(thread, context);
 }
 
 void signal_tick(struct thread *thread, const ucontext_t *context)

@@ -49,15 +49,12 @@ static const struct group *leave_traces(struct thread *thread, bool goes_on)
 	struct lines *lines = &thread->lines;
 	struct gate *gate = &thread->gate;
 	uint64_t hits = gate->fired, ns = lines->ran_ns;
-	uint64_t rip = gate->hit_cursor > gate->first_hit
-			       ? traces_group(gate_hits(gate))->members[0].rip
-			       : gate->next_rip;
 
 	lines->ran_ns = 0;
 	lines->trial.ns += ns;
 	lines->trial.hits += hits;
 	if (trial_kind(&lines->trial) != TRACE_COUNTED_BARE)
-		ns = speed_native_ns(rip, ns, hits,
+		ns = speed_native_ns(lines->tick_rip, ns, hits,
 				     gate->trace_exit >= TRACE_MISSED && ns < COLD_STAY_NS);
 	return drain_hits(thread, ns, goes_on);
 }
@@ -105,7 +102,7 @@ static struct trace *find_trace(struct thread *thread, uint64_t rip)
 		return !thread->lines.interrupted && is_warm(rip)
 			       ? traces_add(thread, rip, TRACE_CHECKED)
 			       : NULL;
-	trial_plan(thread, rip);
+	trial_plan(thread);
 	if (trial->stages_left && trial_kind(trial) == TRACE_CHECKED)
 		trial_refuel(thread);
 	counted = traces_find(rip, trial_kind(trial));
@@ -166,8 +163,9 @@ void lines_resume(struct thread *thread, ucontext_t *context)
 	thread->lines.unseen_ns = exchange->fault_ns / 2;
 }
 
-void lines_tick(struct thread *thread)
+void lines_tick(struct thread *thread, uint64_t rip)
 {
+	thread->lines.tick_rip = rip;
 	thread->lines.looks = true;
 }
 

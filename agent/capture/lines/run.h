@@ -10,7 +10,7 @@
 #include "agent/thread.h"
 
 void lines_resume(struct thread *thread, ucontext_t *context);
-void lines_tick(struct thread *thread);
+void lines_tick(struct thread *thread, uint64_t rip);
 void lines_dispatch(struct thread *thread);
 void lines_end(struct thread *thread);
 

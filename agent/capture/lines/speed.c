@@ -35,7 +35,7 @@
 /* So many trials bring the noise of a ratio to about 4%. */
 #define REMEMBERED_TRIALS 32
 /* A region begins at the ratio of the whole process, which weighs as much as so many trials. */
-#define PRIOR_TRIALS 1
+#define PRIOR_TRIALS 3
 /* Before any trial: the median ratio of Splash-3 and GAPBS. */
 #define FIRST_RATIO (ONE * 2 / 3)
 
@@ -80,6 +80,7 @@ static uint64_t ratio_near(uint64_t rip, bool cold)
 	/* It may skip no access, so it has no trials, and most of what it adds is hits. */
 	if (exchange->settings.capture == SN_CAPTURE_EXACT)
 		return ONE;
+	/* Such code runs from cold caches, where its size sets its speed. */
 	if ((!whole.trials && cold) || traces_counted_bytes() > MOST_COUNTED_BYTES)
 		return traces_density(ONE);
 	if (!whole.trials)
@@ -153,15 +154,6 @@ static void add_to_region(const struct trial *trial)
 	add_trial(region, trial);
 }
 
-/* Such code runs from cold caches, where its size sets its speed. */
-static void conclude_for_cold_code(struct trial *trial)
-{
-	trial->checked = (struct trace_cost){ .ns = ONE };
-	trial->bare = (struct trace_cost){ .ns = traces_density(ONE) };
-	trial->stages_left = 0;
-	add_to_region(trial);
-}
-
 /* The first few come sooner, so that a short run has some. */
 static bool trial_is_due(struct thread *thread)
 {
@@ -178,7 +170,7 @@ static bool trial_is_due(struct thread *thread)
 	return untried_ns >= WORK_PER_TRIAL_NS >> (whole.trials ? whole.trials < EARLY_TRIALS : 2);
 }
 
-void trial_plan(struct thread *thread, uint64_t rip)
+void trial_plan(struct thread *thread)
 {
 	struct lines *lines = &thread->lines;
 
@@ -187,7 +179,7 @@ void trial_plan(struct thread *thread, uint64_t rip)
 	untried_ns = 0;
 	lines->trial = (struct trial){ .stages_left = STAGES + 1,
 				       .fuel = LEAST_FUEL,
-				       .rip = rip,
+				       .rip = lines->tick_rip,
 				       .bare_first = thread_random(thread) & 1 };
 	if (traces_counted_bytes() <= MOST_COUNTED_BYTES)
 		return;
@@ -258,6 +250,6 @@ bool trial_may_translate(struct trial *trial)
 	trial->translations += is_timed(trial) ? TIMED_TRANSLATION_WEIGHT : 1;
 	if (trial->translations <= MOST_TRANSLATIONS)
 		return true;
-	conclude_for_cold_code(trial);
+	trial->stages_left = 0;
 	return false;
 }

@@ -2,7 +2,7 @@
  * Learns how long the program would have taken in place. Checks slow code unevenly: a dense loop by
  * half, a chain of misses not at all. So now and then a thread runs a trial: equal times in
  * counted traces with and without checks, each after a stretch that warms the host's predictors.
- * The ratio of their times is kept for the part of the code where it began.
+ * The ratio of their times is kept for the part of the code where the thread's last tick fell.
  *
  * Accesses go unseen in the bare stretches, which take about 1% of the time.
  */
@@ -16,7 +16,7 @@
 uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits, bool cold);
 
 /* The thread is about to enter a trace: plans a trial if one is due. */
-void trial_plan(struct thread *thread, uint64_t rip);
+void trial_plan(struct thread *thread);
 
 /* The kind of trace that the thread is to run. */
 enum trace_kind trial_kind(const struct trial *trial);
