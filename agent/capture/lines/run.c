@@ -43,6 +43,12 @@ static void note_run(struct thread *thread)
 	lines->unseen_ns = 0;
 }
 
+static bool has_met_new_code(const struct gate *gate)
+{
+	return gate->trace_exit >= TRACE_MISSED && !is_agent_address(gate->next_rip) &&
+	       !traces_find(gate->next_rip, TRACE_CHECKED) && !traces_refused(gate->next_rip);
+}
+
 /* Returns the group of the last hit. */
 static const struct group *leave_traces(struct thread *thread, bool goes_on)
 {
@@ -55,7 +61,7 @@ static const struct group *leave_traces(struct thread *thread, bool goes_on)
 	lines->trial.hits += hits;
 	if (trial_kind(&lines->trial) != TRACE_COUNTED_BARE)
 		ns = speed_native_ns(lines->tick_rip, ns, hits,
-				     gate->trace_exit >= TRACE_MISSED && ns < COLD_STAY_NS);
+				     ns < COLD_STAY_NS && has_met_new_code(gate));
 	return drain_hits(thread, ns, goes_on);
 }
 

@@ -81,7 +81,7 @@ static uint64_t ratio_near(uint64_t rip, bool cold)
 	if (exchange->settings.capture == SN_CAPTURE_EXACT)
 		return ONE;
 	/* Such code runs from cold caches, where its size sets its speed. */
-	if ((!whole.trials && cold) || traces_counted_bytes() > MOST_COUNTED_BYTES)
+	if (cold || traces_counted_bytes() > MOST_COUNTED_BYTES)
 		return traces_density(ONE);
 	if (!whole.trials)
 		return FIRST_RATIO;

@@ -12,7 +12,7 @@
 #include "agent/translate/trace.h"
 
 /* The program's share of a time in checked traces near this instruction. `cold`: they have
- * run into code that they had no link to. */
+ * run into code that has no trace. */
 uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits, bool cold);
 
 /* The thread is about to enter a trace: plans a trial if one is due. */
