@@ -178,7 +178,6 @@ static inline uint8_t *emit_literal(uint8_t **code, uint64_t value)
 	return *code - sizeof(value);
 }
 
-#define CONDITION_BELOW 2
 #define CONDITION_NOT_EQUAL 5
 #define CONDITION_SIGN 8
 #define CONDITION_ALWAYS 16

@@ -42,7 +42,8 @@ void fuel_burn(struct writer *writer)
 		emit_memory(code, 0x81, 5, in_gate(NO_REGISTER, tank_of(writer)));
 	}
 	emit_32(code, (writer->path.count << FUEL_SHIFT) - added_work(writer));
-	writer_exit(writer, CONDITION_BELOW, writer->trace->rip, TRACE_EXIT_FUEL);
+	/* Not the carry: after a signal just here, the next turn must find the tank empty too. */
+	writer_exit(writer, CONDITION_SIGN, writer->trace->rip, TRACE_EXIT_FUEL);
 	flags_give_back(writer);
 }
 

@@ -350,7 +350,7 @@ static void emit_asides(struct writer *writer, bool hot)
 			emit_loop_exit(writer, aside->step);
 		else if (aside->kind == ASIDE_CALL)
 			emit_call_aside(writer, &writer->path.steps[aside->step]);
-		else
+		else if (aside->exit)
 			emit_exit_stub(writer, aside->exit);
 	}
 }
