@@ -1,6 +1,8 @@
 /* Known answers for tests/programs/shapes.c, where the lengths of the work stand. */
 #include <stdlib.h>
 
+#include <string.h>
+
 #include "tests/harness/modes.h"
 #include "tests/sync/predict.h"
 
@@ -47,11 +49,14 @@ static double run_over_holds(struct prediction it)
 	return it.total_ms / (it.work_ms / 4);
 }
 
-/* Each hold moves the lock's line. On this target that takes no time beside a hold of 800 ns. */
+/*
+ * Each hold moves the lock's line. On this target that takes no time beside a hold of 800 ns. A
+ * sample of pages times such holds well only on one core of the host; see docs/faults.md.
+ */
 static struct prediction brief_holds(const char *mode, int threads)
 {
 	return predict(
-		"", threads,
+		strstr(mode, "faults") ? "taskset -c 0" : "", threads,
 		test_format(
 			"%s --set nodes=1 --set node.cores=%d --set node.cache_latency=1ns -- shapes brief_mutexes %d",
 			mode, threads, threads));

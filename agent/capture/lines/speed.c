@@ -185,7 +185,7 @@ void trial_plan(struct thread *thread)
 		return;
 	lines->trial.stages_left = 0;
 	NOTICE(thread,
-	       "the code that runs most is too large for the host's caches once translated, so its instruction time may be off by half; --capture faults measures it");
+	       "the code that runs most is too large for the host's caches once translated, so its instruction time may be off by a factor of two; --capture faults measures it");
 }
 
 static bool is_timed(const struct trial *trial)
