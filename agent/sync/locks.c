@@ -8,7 +8,8 @@
 /* On average one hold is seen in this much CPU time, and this many may come at once. */
 #define SEEN_EVERY_NS 10000UL
 #define SEEN_AT_ONCE 512
-/* Once holds are sampled, fewer will do. */
+/* Line capture drains its log for each hold that is seen, so it sees fewer once they are sampled.
+ */
 #define SAMPLED_SPACING 4
 #define GAP_MAX 4096UL
 #define EXCESS_MAX_NS 1000000UL
@@ -28,7 +29,8 @@ static void draw_gap(struct thread *thread)
 	locks->seen_cpu_ns = thread->clock.cpu_ns;
 	locks->debt_ns -= min(locks->debt_ns, elapsed_ns);
 	if (locks->gap || locks->debt_ns >= SEEN_AT_ONCE * SEEN_EVERY_NS)
-		mean = min(SEEN_EVERY_NS * locks->weight / (elapsed_ns + 1) * SAMPLED_SPACING,
+		mean = min(SEEN_EVERY_NS * locks->weight / (elapsed_ns + 1) *
+				   (captures_faults() ? 1 : SAMPLED_SPACING),
 			   GAP_MAX);
 	if (locks->debt_ns < SEEN_AT_ONCE * SEEN_EVERY_NS)
 		locks->debt_ns += SEEN_EVERY_NS;

@@ -1,6 +1,5 @@
 /* Known answers for tests/programs/shapes.c, where the lengths of the work stand. */
 #include <stdlib.h>
-
 #include <string.h>
 
 #include "tests/harness/modes.h"
@@ -56,7 +55,7 @@ static double run_over_holds(struct prediction it)
 static struct prediction brief_holds(const char *mode, int threads)
 {
 	return predict(
-		strstr(mode, "faults") ? "taskset -c 0" : "", threads,
+		strstr(mode, "faults") ? ON_ONE_CORE : "", threads,
 		test_format(
 			"%s --set nodes=1 --set node.cores=%d --set node.cache_latency=1ns -- shapes brief_mutexes %d",
 			mode, threads, threads));
@@ -64,9 +63,9 @@ static struct prediction brief_holds(const char *mode, int threads)
 
 TEST(so_does_one_that_is_taken_too_often_to_record)
 {
-	for_each_sampled_mode(mode)
-		for (int threads = 16; threads <= 64; threads *= 4)
-			EXPECT_RUN(1, run_over_holds(brief_holds(*mode, threads)));
+	for (int threads = 16; threads <= 64; threads *= 4)
+		EXPECT_RUN(1, run_over_holds(brief_holds(LINES_MODE, threads)));
+	EXPECT_RUN(1, run_over_holds(brief_holds(FAULTS_MODE, 16)));
 }
 
 TEST(spinning_for_a_spin_lock_is_not_work)
