@@ -15,13 +15,21 @@ static json_t *run_in(const char *mode, const char *command)
 TEST(counters_in_one_line_are_named_as_false_sharing)
 {
 	for_each_sampled_mode(mode) {
-		json_t *result = run_in(*mode, "kernels packed 256 200 4");
+		json_t *result = run_in(*mode, "kernels packed 256 80 4");
 
 		EXPECT(json_is_true(json_at(result, "shared_lines.0.false_sharing")));
 		EXPECT_EQ(4, number_at(result, "shared_lines.0.threads"));
 		EXPECT_CONTAINS("false sharing", json_dumps(json_at(result, "warnings"), 0));
 		EXPECT(slowdown_of_a_worker(result) >= 3);
 	}
+}
+
+/* A large budget keeps the line's page watched, so the threads are in bursts at every tick. */
+TEST(so_are_those_on_a_watched_page)
+{
+	json_t *result = run_in(FAULTS_MODE " --overhead 10000", "kernels packed 1 40 4");
+
+	EXPECT(json_is_true(json_at(result, "shared_lines.0.false_sharing")));
 }
 
 TEST(padded_counters_cost_nothing)

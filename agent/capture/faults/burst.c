@@ -155,6 +155,9 @@ static bool take_stock(struct thread *thread)
 	if (thread->tick_due) {
 		charge(thread);
 		signal_tick(thread, NULL);
+		/* On a watched page that threads fight over, nearly every tick falls into a burst.
+		 */
+		glimpse_ask(thread, thread->gate.program_rsp);
 	}
 	return thread->burst.visit_count || thread->burst.glimpse.drains_left;
 }
