@@ -17,9 +17,6 @@
 #define CROSSING_MAX_NS 500UL
 #define REMEMBERED_CROSSINGS 8
 
-/* What the clock counts for a hold of no length. */
-static uint64_t empty_hold_ns;
-
 static void draw_gap(struct thread *thread)
 {
 	struct lock_sample *locks = &thread->sync.locks;
@@ -78,8 +75,7 @@ static uint64_t held_in_all_ns(struct thread *thread, const struct hold *hold)
 	struct lock_sample *locks = &thread->sync.locks;
 	uint64_t now_ns = thread->clock.cpu_ns, held_ns = now_ns - hold->since_cpu_ns, fits_ns;
 
-	held_ns = (held_ns - min(held_ns, captures_faults() ? empty_hold_ns : locks->crossing_ns)) *
-		  hold->weight;
+	held_ns = (held_ns - min(held_ns, locks->crossing_ns)) * hold->weight;
 	if (locks->excess_lock == hold->lock) {
 		held_ns += locks->excess_ns;
 		locks->excess_ns = 0;
@@ -118,7 +114,7 @@ static __attribute__((noinline)) uint64_t start_crossing(void)
 }
 
 /*
- * A timed hold crosses from the agent into translated code and back, which those that it stands for
+ * A timed hold crosses from the agent into the program and back, which those that it stands for
  * do not. So an empty one is timed first. Returns inside the agent.
  */
 static struct thread *time_crossing(void)
@@ -135,7 +131,7 @@ static struct thread *time_crossing(void)
 
 void lock_end_seen(const void *lock, uint8_t flags, bool acquired)
 {
-	bool sampled = acquired && my_sync()->locks.weight > 1 && !captures_faults();
+	bool sampled = acquired && my_sync()->locks.weight > 1;
 	struct thread *thread = sampled ? time_crossing() : agent_enter();
 
 	resume_clock(thread);
@@ -171,22 +167,7 @@ static void tick(struct thread *thread, const ucontext_t *context)
 	locks->skip = 0;
 }
 
-static void calibrate(struct thread *thread)
-{
-	const int readings = 16;
-
-	(void)thread;
-	empty_hold_ns = UINT64_MAX;
-	for (int trial = 0; trial < 4; trial++) {
-		uint64_t first_ns = clock_host_ns(), last_ns = first_ns;
-
-		for (int i = 0; i < readings; i++)
-			last_ns = clock_host_ns();
-		empty_hold_ns = min(empty_hold_ns, (last_ns - first_ns) / readings);
-	}
-}
-
-MODULE(.program_starts = calibrate, .tick = tick);
+MODULE(.tick = tick);
 
 #define POSIX_ACQUIRED (!result || result == EOWNERDEAD)
 

@@ -12,8 +12,8 @@ static inline double burn_cpu_ms(void)
 	return now.tv_sec * 1e3 + now.tv_nsec * 1e-6;
 }
 
-/* Touches no memory. */
-static inline void burn_rounds(uint64_t rounds)
+/* Touches no memory. One copy, since the speed of so short a loop depends on where it lies. */
+static __attribute__((noinline, unused, aligned(64))) void burn_rounds(uint64_t rounds)
 {
 	for (uint64_t x = 3; rounds--; x *= x)
 		__asm__ volatile("" : "+r"(x));

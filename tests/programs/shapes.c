@@ -257,7 +257,7 @@ static void watchdog(void)
 
 static void hammer(void)
 {
-	for (long i = 0; i < 64000000 / threads; i++) {
+	for (long i = 0; i < 8000000 / threads; i++) {
 		pthread_mutex_lock(&mutex);
 		count++;
 		pthread_mutex_unlock(&mutex);

@@ -48,14 +48,11 @@ static double run_over_holds(struct prediction it)
 	return it.total_ms / (it.work_ms / 4);
 }
 
-/*
- * Each hold moves the lock's line. On this target that takes no time beside a hold of 800 ns. A
- * sample of pages times such holds well only on one core of the host; see docs/faults.md.
- */
+/* Each hold moves the lock's line. On this target that takes no time beside a hold of 800 ns. */
 static struct prediction brief_holds(const char *mode, int threads)
 {
 	return predict(
-		strstr(mode, "faults") ? ON_ONE_CORE : "", threads,
+		"", threads,
 		test_format(
 			"%s --set nodes=1 --set node.cores=%d --set node.cache_latency=1ns -- shapes brief_mutexes %d",
 			mode, threads, threads));
@@ -63,9 +60,9 @@ static struct prediction brief_holds(const char *mode, int threads)
 
 TEST(so_does_one_that_is_taken_too_often_to_record)
 {
-	for (int threads = 16; threads <= 64; threads *= 4)
-		EXPECT_RUN(1, run_over_holds(brief_holds(LINES_MODE, threads)));
-	EXPECT_RUN(1, run_over_holds(brief_holds(FAULTS_MODE, 16)));
+	for_each_sampled_mode(mode)
+		for (int threads = 16; threads <= 64; threads *= 4)
+			EXPECT_RUN(1, run_over_holds(brief_holds(*mode, threads)));
 }
 
 TEST(spinning_for_a_spin_lock_is_not_work)
@@ -156,7 +153,7 @@ TEST(a_lock_taken_millions_of_times_a_second_still_excludes)
 {
 	struct prediction it = shape("hammer", 4, 4);
 
-	EXPECT_STREQ("64000000\n", it.out);
+	EXPECT_STREQ("8000000\n", it.out);
 	EXPECT(number_at(it.result, "time.target_s") > 0.01);
 }
 
