@@ -1,4 +1,5 @@
 /* Runs the registered tests, or those whose name holds one of the arguments, and prints TAP. */
+#include <fcntl.h>
 #include <ftw.h>
 #include <libgen.h>
 #include <limits.h>
@@ -9,11 +10,14 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/sysinfo.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "tests/harness/harness.h"
+
+#define JOBS 2
 
 enum verdict {
 	PASSED,
@@ -23,7 +27,27 @@ enum verdict {
 };
 
 static struct test *tests, **tests_end = &tests;
-static volatile pid_t running;
+
+/* A test under way. */
+static struct job {
+	const struct test *test;
+	volatile pid_t pid; /* 0: the job is free */
+	int exited; /* a pidfd */
+	time_t start;
+	FILE *log;
+	char directory[32];
+} jobs[JOBS];
+
+/*
+ * The tests of these folders measure no real program's time, so two run at once. The longest
+ * comes first. All others run alone.
+ */
+static const char *const untimed_folders[] = {
+	"tests/kmod/qemu", "tests/analysis/",  "tests/base/",	   "tests/coherence/",
+	"tests/import/",   "tests/layout/",    "tests/netsim/",	   "tests/probe/",
+	"tests/report/",   "tests/stall/",     "tests/target/",	   "tests/timeaxis/",
+	"tests/sweep/",	   "tests/translate/", "tests/packaging/", NULL
+};
 
 void harness_register(struct test *test)
 {
@@ -62,8 +86,10 @@ static int remove_entry(const char *path, const struct stat *status, int type, s
 
 static void on_interrupt(int signal_number)
 {
-	if (running)
-		kill(-running, SIGKILL); /* NOLINT(bugprone-signal-handler): POSIX allows it */
+	for (int i = 0; i < JOBS; i++)
+		if (jobs[i].pid)
+			kill(-jobs[i].pid,
+			     SIGKILL); /* NOLINT(bugprone-signal-handler): POSIX allows it */
 	_exit(128 + signal_number);
 }
 
@@ -82,18 +108,14 @@ __attribute__((noreturn)) static void be_test(const struct test *test, const cha
 	harness_end();
 }
 
-static enum verdict await(const struct test *test, pid_t pid, FILE *log)
+static enum verdict judge(const struct job *job, bool timed_out)
 {
-	struct pollfd exited = { .fd = (int)syscall(SYS_pidfd_open, pid, 0), .events = POLLIN };
-	bool timed_out;
+	const struct test *test = job->test;
+	FILE *log = job->log;
 	int status;
 
-	if (exited.fd < 0)
-		die("pidfd_open");
-	timed_out = !poll(&exited, 1, (int)test->timeout_s * 1000);
-	close(exited.fd);
-	kill(-pid, SIGKILL);
-	waitpid(pid, &status, 0);
+	kill(-job->pid, SIGKILL);
+	waitpid(job->pid, &status, 0);
 	fseek(log, 0, SEEK_END);
 	if (timed_out)
 		fprintf(log, "timed out after %u s\n", test->timeout_s);
@@ -124,28 +146,83 @@ static void print_verdict(const struct test *test, int number, enum verdict verd
 		putchar('\n');
 }
 
-static enum verdict run_test(const struct test *test, int number)
+static void start_job(struct job *job, const struct test *test)
 {
-	char directory[] = "/tmp/simnuma-test-XXXXXX";
-	FILE *log = tmpfile();
-	time_t start = time(NULL);
-	enum verdict verdict;
 	pid_t pid;
 
-	if (!log || !mkdtemp(directory))
+	*job = (struct job){ .test = test,
+			     .start = time(NULL),
+			     .log = tmpfile(),
+			     .directory = "/tmp/simnuma-test-XXXXXX" };
+	if (!job->log || !mkdtemp(job->directory) || fcntl(fileno(job->log), F_SETFD, FD_CLOEXEC))
 		die("/tmp");
 	pid = fork();
 	if (pid < 0)
 		die("fork");
 	if (!pid)
-		be_test(test, directory, log);
-	running = pid;
-	verdict = await(test, pid, log);
-	running = 0;
-	print_verdict(test, number, verdict, log, time(NULL) - start);
-	fclose(log);
-	nftw(directory, remove_entry, 16, FTW_DEPTH | FTW_PHYS | FTW_MOUNT);
-	return verdict;
+		be_test(test, job->directory, job->log);
+	job->pid = pid;
+	job->exited = (int)syscall(SYS_pidfd_open, pid, 0);
+	if (job->exited < 0)
+		die("pidfd_open");
+}
+
+static void end_job(struct job *job, bool timed_out, int *totals)
+{
+	enum verdict verdict = judge(job, timed_out);
+
+	job->pid = 0;
+	totals[verdict]++;
+	print_verdict(job->test, totals[PASSED] + totals[FAILED] + totals[SKIPPED], verdict,
+		      job->log, time(NULL) - job->start);
+	close(job->exited);
+	fclose(job->log);
+	nftw(job->directory, remove_entry, 16, FTW_DEPTH | FTW_PHYS | FTW_MOUNT);
+}
+
+/* Waits until no more than so many are under way. Returns a free job. */
+static struct job *await_jobs(int most, int *totals)
+{
+	for (;;) {
+		struct pollfd exits[JOBS];
+		struct job *free_job = NULL;
+		int busy = 0;
+
+		for (int i = 0; i < JOBS; i++) {
+			exits[i] = (struct pollfd){ jobs[i].pid ? jobs[i].exited : -1, POLLIN, 0 };
+			busy += jobs[i].pid != 0;
+			free_job = jobs[i].pid ? free_job : &jobs[i];
+		}
+		if (busy <= most)
+			return free_job;
+		poll(exits, JOBS, 1000);
+		for (int i = 0; i < JOBS; i++)
+			if (jobs[i].pid && (exits[i].revents ||
+					    time(NULL) - jobs[i].start > jobs[i].test->timeout_s))
+				end_job(&jobs[i], !exits[i].revents, totals);
+	}
+}
+
+/* The entry of untimed_folders, or its end. */
+static const char *const *folder_of(const struct test *test)
+{
+	const char *const *folder = untimed_folders;
+
+	while (*folder && strncmp(test->file, *folder, strlen(*folder)) != 0)
+		folder++;
+	return folder;
+}
+
+static void run_tests(char *const *words, int *totals)
+{
+	const char *const *folder = untimed_folders;
+
+	do {
+		for (const struct test *test = tests; test; test = test->next)
+			if (folder_of(test) == folder && is_selected(test, words))
+				start_job(await_jobs(*folder && get_nprocs() > 1, totals), test);
+	} while (*folder++);
+	await_jobs(0, totals);
 }
 
 /* The runner is BUILD/tests/run and is started at the top of the source tree. */
@@ -167,7 +244,7 @@ static void export_paths(void)
 int main(int argc, char **argv)
 {
 	int totals[VERDICTS] = { 0 };
-	int planned = 0, number = 0;
+	int planned = 0;
 
 	(void)argc;
 	setvbuf(stdout, NULL, _IOLBF, 0);
@@ -177,9 +254,7 @@ int main(int argc, char **argv)
 	for (const struct test *test = tests; test; test = test->next)
 		planned += is_selected(test, argv + 1);
 	printf("TAP version 13\n1..%d\n", planned);
-	for (const struct test *test = tests; test; test = test->next)
-		if (is_selected(test, argv + 1))
-			totals[run_test(test, ++number)]++;
+	run_tests(argv + 1, totals);
 	printf("%d passed, %d failed, %d skipped\n", totals[PASSED], totals[FAILED],
 	       totals[SKIPPED]);
 	return totals[FAILED] || !planned;

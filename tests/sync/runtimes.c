@@ -1,4 +1,5 @@
 /* OpenMP and MPI, with the lengths of the work in tests/programs/omp_shapes.c and mpi_shapes.c. */
+#include "tests/harness/modes.h"
 #include "tests/sync/predict.h"
 
 #define MPIRUN                                                                                   \
@@ -67,9 +68,9 @@ TEST_TIMEOUT(openmp_with_more_threads_than_cores_ends_50_times_in_a_row, 300)
 TEST_TIMEOUT(mpi_with_more_ranks_than_cores_ends_50_times_in_a_row, 600)
 {
 	for (int run = 0; run < 50; run++) {
-		struct outcome outcome = shell("simnuma run --json result.json -- " MPIRUN
+		struct outcome outcome = shell("simnuma run %s --json result.json -- " MPIRUN
 					       " --mca mpi_yield_when_idle %d mpi_shapes sums",
-					       run % 2);
+					       run / 2 % 2 ? FAULTS_MODE : LINES_MODE, run % 2);
 
 		ASSERT_EQ(0, outcome.status);
 		EXPECT_STREQ("120\n", outcome.out);
