@@ -84,7 +84,10 @@ void clock_lap_cost(struct thread *thread)
 
 void clock_lap_call(struct thread *thread)
 {
-	clock_add_work(thread, lap(&thread->clock, SURELY_AWAKE_NS));
+	uint64_t ns = lap(&thread->clock, SURELY_AWAKE_NS);
+
+	clock_add_work(thread, ns);
+	thread->clock.call_ns += thread->clock.paused ? 0 : ns;
 }
 
 /* Measured against native runs, that is a third of the way into a handler and back, to all of it.

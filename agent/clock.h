@@ -15,6 +15,7 @@ struct thread;
 struct clock {
 	uint64_t cpu_ns; /* the program's work: the clock of the events */
 	uint64_t ran_ns; /* the same, and what it spent while paused */
+	uint64_t call_ns; /* the part of cpu_ns in system calls */
 	uint64_t cost_ns; /* what sampling has cost */
 	uint64_t raw_ns; /* the kernel's count at the end of the last lap */
 	uint64_t lap_host_ns;

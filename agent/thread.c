@@ -134,7 +134,7 @@ void thread_detach(struct thread *thread, uint8_t flags)
 {
 	MODULES_CALL(thread_ends, thread);
 	thread_check_name(thread);
-	event_emit(thread, SN_EXIT, flags, NULL, 0);
+	EMIT(thread, SN_EXIT, flags, thread->clock.call_ns);
 	sys(SYS_timer_delete, thread->timer);
 	ring_close(thread);
 }

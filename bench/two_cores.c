@@ -9,7 +9,7 @@
 
 #define RUNS 3
 #define TEXT_BYTES (32 << 20)
-#define HAMMER_MILLIONS 64
+#define HAMMER_MILLIONS 8
 /* CPU time already holds the host's memory, so the target's must add no limit of its own. */
 #define RECORD                                                                               \
 	"simnuma run --set nodes=1 --set node.cores=2 --set node.memory.bandwidth=1000GB/s " \

@@ -4,6 +4,7 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include "calibrate/host/host.h"
 #include "cli/command.h"
 #include "cli/options.h"
 #include "daemon/record/host.h"
@@ -70,6 +71,28 @@ static void show_host(void)
 		    : "yes");
 }
 
+static bool show_machine(void)
+{
+	const struct host_figures *figures;
+	struct error err;
+	struct host host;
+
+	if (host_describe(&host, true, &err)) {
+		row("host", "not measured: %s", err.text);
+		return false;
+	}
+	figures = &host.figures;
+	row("host", "%s at %.2f GHz; the time of a busy loop varies by %.0f%%", host.processor,
+	    figures->clock_hz / 1e9, 100 * figures->noise);
+	row("memory", "%.0f ns and %.1f GB/s for one core; %.1f MiB of last-level cache at %.0f ns",
+	    figures->memory_ns, figures->core_bytes_per_s / 1e9, figures->cache_bytes / (1 << 20),
+	    figures->cache_hit_ns);
+	row("pages",
+	    "%.0f ns a page walk and %.1f us a fresh page; `simnuma target show host` has all",
+	    figures->page_walk_ns, figures->page_fault_ns / 1e3);
+	return true;
+}
+
 static bool show_probes(const struct source_kind *kind)
 {
 	struct error err;
@@ -102,7 +125,8 @@ static int doctor_main(int argc, char **argv)
 		return command_misuse(&err, EXIT_MISUSE);
 	uname(&host);
 	row("kernel", "%s %s, %ld CPUs", host.sysname, host.release, sysconf(_SC_NPROCESSORS_ONLN));
-	captures = show_capture();
+	captures = show_machine();
+	captures &= show_capture();
 	show_host();
 	for (const struct source_kind *const *kind = source_kinds; *kind; kind++)
 		if (show_probes(*kind) && !best)
@@ -119,8 +143,9 @@ COMMAND(doctor, .name = "doctor", .main = doctor_main,
 	.summary = "say what this host offers, and how to get the rest",
 	.help = "usage: simnuma doctor\n"
 		"\n"
-		"Measures what a fault costs here, tries each kind of kernel probe, and says how to\n"
-		"get those that do not load. The exit status is 1 if programs cannot be captured.\n"
+		"Measures this host again, which is the target `host`. Tries each kind of kernel\n"
+		"probe, and says how to get those that do not load. The exit status is 1 if programs\n"
+		"cannot be captured.\n"
 		"\n"
 		"examples:\n"
 		"  simnuma doctor\n"

@@ -4,6 +4,7 @@
 
 #include "analysis/machine/costs.h"
 #include "base/util.h"
+#include "calibrate/host/host.h"
 #include "cli/command.h"
 #include "cli/options.h"
 #include "cli/outputs.h"
@@ -140,8 +141,8 @@ static int deliver(const struct request *request, struct answer *answer, struct 
 
 static int describe_target(const struct request *request, struct error *err)
 {
-	struct target *target = target_load(request->target, request->sets.list.items,
-					    request->sets.list.count, err);
+	struct target *target = target_named(request->target, NULL, request->sets.list.items,
+					     request->sets.list.count, err);
 	struct routes *routes = target ? routes_new(target, err) : NULL;
 	struct estimator *estimator = routes ? estimator_new(target, routes, err) : NULL;
 	struct answer answer;

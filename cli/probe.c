@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "calibrate/host/host.h"
 #include "cli/command.h"
 #include "cli/options.h"
 #include "cli/outputs.h"
@@ -106,8 +107,8 @@ static int probe(const struct request *request, struct error *err)
 
 	if (outputs_check_writable(request->outputs, OUTPUTS, err))
 		return -1;
-	target = target_load(request->target_name, request->sets.list.items,
-			     request->sets.list.count, err);
+	target = target_named(request->target_name, NULL, request->sets.list.items,
+			      request->sets.list.count, err);
 	status = target ? measure(request, target, err) : -1;
 	target_free(target);
 	return status;

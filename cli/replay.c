@@ -40,7 +40,7 @@ COMMAND(replay, .name = "replay", .main = replay_main,
 		"\n"
 		"What is not given here is as it was in the run that made the recording.\n"
 		"\n"
-		"  -t, --target TARGET  a YAML file or a preset\n"
+		"  -t, --target TARGET  a YAML file, a preset, or host: the machine that recorded\n"
 		REPLAYING_HELP
 		"\n"
 		"examples:\n"

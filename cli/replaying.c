@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/util.h"
+#include "calibrate/host/host.h"
 #include "cli/progress.h"
 #include "explore/advice/advice.h"
 #include "explore/study/study.h"
@@ -52,14 +53,8 @@ const struct cli_option *replaying_options(struct replaying *replaying)
 int replaying_load_target(struct replaying *replaying, const struct recording_header *stored,
 			  struct error *err)
 {
-	const char *const *sets = replaying->sets.list.items;
-	size_t count = replaying->sets.list.count;
-
-	if (stored && !replaying->target_name)
-		replaying->target =
-			target_parse(stored->target, "the recording's target", sets, count, err);
-	else
-		replaying->target = target_load(replaying->target_name, sets, count, err);
+	replaying->target = target_named(replaying->target_name, stored, replaying->sets.list.items,
+					 replaying->sets.list.count, err);
 	return replaying->target ? 0 : -1;
 }
 

@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "base/util.h"
+#include "calibrate/host/host.h"
 #include "cli/caller.h"
 #include "cli/command.h"
 #include "cli/progress.h"
@@ -22,6 +23,7 @@ struct run {
 	struct replaying replaying;
 	struct capture_options capture;
 	struct capture_remains remains;
+	struct host host;
 	const char *overhead, *delay, *duration;
 	bool left_root;
 	char own_path[64];
@@ -127,6 +129,8 @@ static int record(struct run *run, int *status, struct error *err)
 	options->target = run->replaying.target;
 	options->header.command = command;
 	options->header.target = source;
+	options->header.host = run->host.yaml;
+	options->header.host_noise = run->host.noise;
 	options->header.policy = run->replaying.options.policy;
 	options->header.place = run->replaying.options.place;
 	options->header.seed = run->replaying.options.seed;
@@ -176,7 +180,7 @@ static int simulate(struct run *run)
 	    replaying_load_target(replaying, NULL, &err) ||
 	    replaying_resolve(replaying, NULL, &err) || choose_recording(run, &err) ||
 	    replaying_check_outputs(replaying, run->capture.path, &err) ||
-	    record(run, &status, &err))
+	    host_describe(&run->host, false, &err) || record(run, &status, &err))
 		return command_fail(&err, status);
 	return report(run, &err) ? command_fail(&err, CAPTURE_FAILED) : status;
 }
@@ -223,7 +227,7 @@ COMMAND(run, .name = "run", .main = run_main, .runs_program = true,
 		"\n"
 		"The program keeps its standard streams; the summary goes to standard error.\n"
 		"\n"
-		"  -t, --target TARGET  a YAML file or a preset (default xeon5600-2s)\n"
+		"  -t, --target TARGET  a YAML file, a preset or host (default xeon5600-2s)\n"
 		REPLAYING_HELP
 		"  -o, --output FILE    the recording (default simnuma.rec); an earlier one is kept\n"
 		"                       as FILE.old\n"

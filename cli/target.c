@@ -7,6 +7,7 @@
 #include "base/util.h"
 #include "base/yaml_tree.h"
 #include "calibrate/fit/fit.h"
+#include "calibrate/host/host.h"
 #include "cli/command.h"
 #include "cli/options.h"
 #include "cli/outputs.h"
@@ -41,8 +42,8 @@ static int list(const struct request *request, struct error *err)
 
 static struct target *load(const struct request *request, struct error *err)
 {
-	return target_load(request->operands[0], request->sets.list.items, request->sets.list.count,
-			   err);
+	return target_named(request->operands[0], NULL, request->sets.list.items,
+			    request->sets.list.count, err);
 }
 
 static int show(const struct request *request, struct error *err)

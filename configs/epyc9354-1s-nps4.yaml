@@ -12,6 +12,11 @@ node:
   threads_per_core: 2             # reported by lscpu
   clock: 3.25 GHz                 # that of the time stamp counter
   work_per_cycle: 1.453           # published for Zen 4
+  reorder_window: 320             # with the next three, from AMD's optimisation manual
+  demand_misses: 24
+  tlb_entries: 3072
+  private_cache: 1 MiB
+  cache_hit: 15 ns                # usual for that core
   misses_in_flight: 64            # the most of a Zen 4 core
   cache: 64 MiB                   # reported by lscpu
   caches: 2                       # reported by lscpu

@@ -10,6 +10,11 @@ node:
   threads_per_core: 2             # reported by hwloc
   clock: 2.4 GHz                  # nominal: the base clock
   work_per_cycle: 1.453           # published for Zen 4
+  reorder_window: 320             # with the next three, from AMD's optimisation manual
+  demand_misses: 24
+  tlb_entries: 3072
+  private_cache: 1 MiB
+  cache_hit: 15 ns                # usual for that core
   misses_in_flight: 64            # the most of a Zen 4 core
   cache: 384 MiB                  # reported by hwloc
   caches: 12                      # reported by hwloc

@@ -9,6 +9,11 @@ node:
   threads_per_core: 2             # nominal
   clock: 2 GHz                    # assumed
   work_per_cycle: 1.404           # published for Golden Cove
+  reorder_window: 512             # with the next three, from Intel's optimisation manual
+  demand_misses: 16
+  tlb_entries: 2048
+  private_cache: 2 MiB
+  cache_hit: 33 ns                # usual for that core
   misses_in_flight: 24            # assumed; enough for the bandwidths
   cache: 52.5 MiB                 # nominal: 1.875 MiB a core
   cache_ways: 15                  # nominal

@@ -12,6 +12,11 @@ node:
   threads_per_core: 2             # MLC ran on CPU 191
   clock: 2.1 GHz                  # assumed
   work_per_cycle: 1.404           # assumed: Golden Cove
+  reorder_window: 512             # with the next three, from Intel's optimisation manual
+  demand_misses: 16
+  tlb_entries: 2048
+  private_cache: 2 MiB
+  cache_hit: 33 ns                # usual for that core
   misses_in_flight: 24            # assumed; enough for the bandwidths
   cache: 90 MiB                   # assumed: 1.875 MiB a core
   cache_ways: 15                  # assumed

@@ -2,12 +2,19 @@
 # github.com/SlugLab/CXLMemSim at 71c5979370a2, artifact/mlc-sapphirerapids.txt
 # The second node is presumably CXL memory; the source does not say.
 # Cores and caches are the processor's nominal figures.
-version: 1
+version: 2
 name: xeon-w2423-cxl
 description: One Xeon w3-2423 and a far node without CPUs, measured
 nodes: 2
 node:
   cores: 6                        # nominal
+  clock: 2.1 GHz                  # nominal: the base clock
+  work_per_cycle: 1.404           # published for Golden Cove
+  reorder_window: 512             # with the next three, from Intel's optimisation manual
+  demand_misses: 16
+  tlb_entries: 2048
+  private_cache: 2 MiB
+  cache_hit: 33 ns                # usual for that core
   misses_in_flight: 29            # fitted to MLC's bandwidth times latency
   cache: 15 MiB                   # nominal
   cache_ways: 15                  # nominal

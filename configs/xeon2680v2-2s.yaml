@@ -2,12 +2,19 @@
 # github.com/hpcleuven/VscDocumentation at f320f4f800ff,
 # source/leuven/old_hardware/thinking/ivybridge_mlc.txt
 # Cores and caches are the processor's nominal figures.
-version: 1
+version: 2
 name: xeon2680v2-2s
 description: Two Xeon E5-2680 v2 (Ivy Bridge), measured
 nodes: 2
 node:
   cores: 10                       # nominal
+  clock: 2.8 GHz                  # nominal: the base clock
+  work_per_cycle: 0.8452          # published for Ivy Bridge
+  reorder_window: 168             # with the next three, from Intel's optimisation manual
+  demand_misses: 10
+  tlb_entries: 512
+  private_cache: 256 KiB
+  cache_hit: 15 ns                # usual for that core
   misses_in_flight: 17            # fitted to MLC's bandwidth times latency
   cache: 25 MiB                   # nominal
   cache_ways: 20                  # nominal

@@ -2,12 +2,19 @@
 # github.com/hpcleuven/VscDocumentation at f320f4f800ff,
 # source/leuven/old_hardware/breniac/broadwell_mlc.txt
 # Cores and caches are the processor's nominal figures.
-version: 1
+version: 2
 name: xeon2680v4-2s-cod
 description: Two Xeon E5-2680 v4 (Broadwell), two nodes each, measured
 nodes: 4
 node:
   cores: 7                        # nominal
+  clock: 2.4 GHz                  # nominal: the base clock
+  work_per_cycle: 0.9709          # published for Broadwell
+  reorder_window: 192             # with the next three, from Intel's optimisation manual
+  demand_misses: 10
+  tlb_entries: 1536
+  private_cache: 256 KiB
+  cache_hit: 18 ns                # usual for that core
   misses_in_flight: 17            # fitted to MLC's bandwidth times latency
   cache: 17.5 MiB                 # nominal
   cache_ways: 20                  # nominal

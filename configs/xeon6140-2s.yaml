@@ -2,12 +2,19 @@
 # github.com/hpcleuven/VscDocumentation at f320f4f800ff,
 # source/leuven/old_hardware/genius/skylake_mlc.txt
 # Cores and caches are the processor's nominal figures.
-version: 1
+version: 2
 name: xeon6140-2s
 description: Two Xeon Gold 6140 (Skylake), measured
 nodes: 2
 node:
   cores: 18                       # nominal
+  clock: 2.3 GHz                  # nominal: the base clock
+  work_per_cycle: 1               # published for Skylake
+  reorder_window: 224             # with the next three, from Intel's optimisation manual
+  demand_misses: 10
+  tlb_entries: 1536
+  private_cache: 1 MiB
+  cache_hit: 25 ns                # usual for that core
   misses_in_flight: 17            # fitted to MLC's bandwidth times latency
   cache: 24.75 MiB                # nominal
   cache_ways: 11                  # nominal

@@ -4,12 +4,19 @@
 # Cores and caches are the processor's nominal figures.
 # Not matched: node 2 read node 4 at 27.9 GB/s; this target gives 93.7.
 # Not matched: node 5 read node 1 at 44.9 GB/s; this target gives 93.7.
-version: 1
+version: 2
 name: xeon6980p-2s-snc3
 description: Two Xeon 6980P (Granite Rapids), three nodes each, measured
 nodes: 6
 node:
   cores: 43                       # nominal
+  clock: 2 GHz                    # nominal: the base clock
+  work_per_cycle: 1.404           # published for Redwood Cove
+  reorder_window: 512             # with the next three, from Intel's optimisation manual
+  demand_misses: 16
+  tlb_entries: 2048
+  private_cache: 2 MiB
+  cache_hit: 33 ns                # usual for that core
   misses_in_flight: 27            # fitted to MLC's bandwidth times latency
   cache: 168 MiB                  # nominal
   cache_ways: 16                  # nominal

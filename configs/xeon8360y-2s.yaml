@@ -2,12 +2,19 @@
 # github.com/hpcleuven/VscDocumentation at f320f4f800ff,
 # source/leuven/tier2_hardware/icelake_mlc.txt
 # Cores and caches are the processor's nominal figures.
-version: 1
+version: 2
 name: xeon8360y-2s
 description: Two Xeon Platinum 8360Y (Ice Lake), measured
 nodes: 2
 node:
   cores: 36                       # nominal
+  clock: 2.4 GHz                  # nominal: the base clock
+  work_per_cycle: 1.18            # published for Sunny Cove
+  reorder_window: 352             # with the next three, from Intel's optimisation manual
+  demand_misses: 12
+  tlb_entries: 2048
+  private_cache: 1.25 MiB
+  cache_hit: 25 ns                # usual for that core
   misses_in_flight: 21            # fitted to MLC's bandwidth times latency
   cache: 54 MiB                   # nominal
   cache_ways: 12                  # nominal

@@ -132,7 +132,7 @@ static double mean_think_ns(struct core *core, double latency_ns)
 
 	core->arrears_ns = clamp(
 		-ahead_ns, 0, MAX_ARREARS_ROUNDS * prefetching * core->slot_count * core->gap_ns);
-	return max(think_ns, 0) + max(ahead_ns, 0);
+	return max(think_ns + max(ahead_ns, 0), 0);
 }
 
 static void think(struct fabric *fabric, struct slot *slot, double first_ns, double mean_ns)

@@ -241,8 +241,7 @@ static void describe_core(struct footprint *footprint, const struct target *targ
 	footprint->remote_idle_ns = share(footprint->remote_idle_ns, footprint->remote_count);
 	footprint->gap_ns = share(footprint->load.inst_ns, footprint->accesses.count);
 	footprint->local_ns = target_memory_latency_ps(target, node, node) / 1000.0;
-	footprint->parallelism = fmax(fmax(footprint->load.parallelism, 1),
-				      share(footprint->local_ns, footprint->gap_ns));
+	footprint->parallelism = fmax(footprint->load.parallelism, 1);
 	footprint->misses_in_flight = target->nodes[node].misses_in_flight;
 	footprint->load.prefetched = fmin(fmax(footprint->load.prefetched, 0), 1);
 }

@@ -36,7 +36,7 @@ struct footprint {
 	double idle_ns, remote_idle_ns; /* means over all accesses, and over the remote ones */
 	double gap_ns; /* of execution, for each access */
 	double local_ns; /* the latency that gap_ns already holds */
-	double parallelism; /* raised to what gap_ns implies */
+	double parallelism;
 	double misses_in_flight;
 	ARRAY(struct use) uses;
 };

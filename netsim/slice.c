@@ -147,9 +147,9 @@ static bool start_worker(struct worker *worker)
 }
 
 /* A worker that gets no thread of its own runs on the caller's. */
-static int run_trials(struct slicer *slicer, const struct slice_request *request, struct error *err)
+static int run_trials(struct slicer *slicer, struct error *err)
 {
-	uint32_t count = min(slicer->worker_count, slicer->trial_count + !!request->aside);
+	uint32_t count = min(slicer->worker_count, slicer->trial_count);
 	int status = 0;
 
 	slicer->next_trial = 0;
@@ -159,8 +159,6 @@ static int run_trials(struct slicer *slicer, const struct slice_request *request
 		worker->slicer = slicer;
 		worker->has_thread = i && start_worker(worker);
 	}
-	if (request->aside)
-		request->aside(request->context);
 	for (struct worker *worker = slicer->workers; worker < slicer->workers + count; worker++) {
 		if (worker->has_thread)
 			pthread_join(worker->thread, NULL);
@@ -278,7 +276,7 @@ int slicer_run(struct slicer *slicer, const struct slice_request *request, struc
 	    array_grow(&slicer->cores, request->core_count))
 		return error_no_memory(err);
 	plan_trials(slicer, request);
-	if (run_trials(slicer, request, err))
+	if (run_trials(slicer, err))
 		return -1;
 	*slice = (struct slice){
 		.cores = slicer->cores.items,

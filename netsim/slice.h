@@ -12,10 +12,6 @@ struct slice_request {
 	uint64_t accesses; /* to measure; more if the queues hold more */
 	uint64_t seed;
 	bool audit; /* count queue lengths too */
-	/* Optional work of the caller's, done on its thread while the other jobs start on trials.
-	 */
-	void (*aside)(void *context);
-	void *context;
 };
 
 struct slice_core {

@@ -12,9 +12,7 @@
 #define MAX_RESULT_BYTES (256UL << 20)
 #define MAX_SHOWN_SETTINGS 12
 #define MAX_SETTING_WIDTH 60
-/* How far the seed moves a simulated stall or latency. */
-#define SLICE_NOISE 0.02
-/* What is assumed of the CPU time of two runs of one program. */
+/* Results of version 1 have no interval. This is assumed of their CPU time. */
 #define RUN_NOISE 0.05
 
 static json_t *member(json_t *result, const char *section, const char *key)
@@ -82,26 +80,32 @@ static double stall_error_s(json_t *result)
 	return isfinite(share) ? fmin(share, 1) * part_s(result, "rmem_s") : 0;
 }
 
-/* One recording errs the same way in both results, so there only the difference is uncertain. */
-static double stall_noise(json_t *const results[2])
+static struct time_errors errors_of(json_t *result)
 {
-	double a_s = stall_error_s(results[0]), b_s = stall_error_s(results[1]);
-
-	return hypot(same_recording(results) ? a_s - b_s : hypot(a_s, b_s),
-		     SLICE_NOISE *
-			     fmax(part_s(results[0], "rmem_s"), part_s(results[1], "rmem_s")));
+	if (!member(result, "time", "target_ci95_s"))
+		return (struct time_errors){ stall_error_s(result),
+					     RUN_NOISE * part_s(result, "inst_s"), 0 };
+	return (struct time_errors){ number(result, "time", "sample_ci95_s"),
+				     number(result, "time", "host_ci95_s"),
+				     number(result, "time", "model_ci95_s") };
 }
 
-static double instruction_noise(json_t *const results[2])
+static double noise_of(json_t *const results[2], struct time_errors a, struct time_errors b)
 {
-	if (same_recording(results))
-		return 0;
-	return RUN_NOISE * fmax(part_s(results[0], "inst_s"), part_s(results[1], "inst_s"));
+	return time_difference_ci95_s(
+		a, b, same_recording(results),
+		fmax(part_s(results[0], "rmem_s"), part_s(results[1], "rmem_s")));
+}
+
+static double stall_noise(json_t *const results[2])
+{
+	return noise_of(results, (struct time_errors){ .sample_s = stall_error_s(results[0]) },
+			(struct time_errors){ .sample_s = stall_error_s(results[1]) });
 }
 
 static double time_noise(json_t *const results[2])
 {
-	return hypot(stall_noise(results), instruction_noise(results));
+	return noise_of(results, errors_of(results[0]), errors_of(results[1]));
 }
 
 static double count_noise(json_t *const results[2])
@@ -123,6 +127,9 @@ static const struct row {
 } rows[] = {
 	{ "predicted time", "time", "target_s", figure_seconds, time_noise },
 	{ "  instructions", "critical_path", "inst_s", figure_seconds, NULL },
+	{ "    core", "critical_path", "core_s", figure_seconds, NULL },
+	{ "    local memory", "critical_path", "local_memory_s", figure_seconds, NULL },
+	{ "    kernel", "critical_path", "kernel_s", figure_seconds, NULL },
 	{ "  memory stall", "critical_path", "rmem_s", figure_seconds, stall_noise },
 	{ "  I/O", "critical_path", "io_s", figure_seconds, NULL },
 	{ "  run queue", "critical_path", "ready_s", figure_seconds, NULL },
@@ -231,15 +238,6 @@ static void print_verdict(FILE *out, json_t *const results[2])
 			fmax(a_s, b_s) / fmin(a_s, b_s), b_s < a_s ? "A" : "B");
 }
 
-static bool differ_locally(json_t *const results[2])
-{
-	json_t *a = member(results[0], "target", "node"), *b = member(results[1], "target", "node");
-
-	return a && b &&
-	       (!json_equal(json_object_get(a, "cache"), json_object_get(b, "cache")) ||
-		!json_equal(member(a, "memory", "latency"), member(b, "memory", "latency")));
-}
-
 void compare_print(FILE *out, const char *const names[2], json_t *const results[2])
 {
 	json_t *warning;
@@ -255,8 +253,6 @@ void compare_print(FILE *out, const char *const names[2], json_t *const results[
 	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
 		print_row(out, &rows[i], results);
 	print_verdict(out, results);
-	if (differ_locally(results))
-		report_row(out, "note", LOCAL_TIME_NOTE);
 	for (int side = 0; side < 2; side++) {
 		json_array_foreach(json_object_get(results[side], "warnings"), index, warning)
 		{

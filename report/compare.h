@@ -5,10 +5,6 @@
 #include <jansson.h>
 #include <stdio.h>
 
-/* For whoever sets targets with other caches or local memory side by side. */
-#define LOCAL_TIME_NOTE \
-	"instruction time is the host's and holds the local misses at their idle latency, so a target's local latency, and the local misses that its cache saves or adds, change the time only through bandwidth"
-
 #include "base/error.h"
 
 /* Refuses a file that is no such result, or a newer one. The caller releases the document. */

@@ -120,7 +120,7 @@ static json_t *advice_json(const struct result *result)
 	json_t *list = result->details.advised ? json_array() : json_null();
 
 	array_for_each(advice, &result->details.advice)
-		list = json_add(list, json_pack("{ss so so so so so so so sb}",
+		list = json_add(list, json_pack("{ss so so so so so so so so sb}",
 			"kind", kinds[advice->kind],
 			"change", json_text(advice->change),
 			"how", json_text(advice->how),
@@ -128,6 +128,7 @@ static json_t *advice_json(const struct result *result)
 			"place", json_text(advice->place),
 			"target_s", json_figure(advice->target_s),
 			"speedup", json_figure(result->target_s / advice->target_s),
+			"gain_ci95_s", json_figure(advice->gain_ci95_s),
 			"remote", json_figure(advice->remote),
 			"helps", advice->helps));
 	return list;
@@ -153,7 +154,7 @@ const char *advice_none_text(const struct result *result)
 		return "nothing would help: the target has one node";
 	if (result->critical_path.rmem_s < 0.02 * result->target_s)
 		return "nothing would help: memory stall is under 2% of the time";
-	return "nothing would help: no other placement gains as much as 2%";
+	return "nothing would help: no other placement gains 2% and more than its interval";
 }
 
 bool warning_repeats_cause(const struct result *result, const char *warning, size_t causes)

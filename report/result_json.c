@@ -22,11 +22,15 @@ const char *resource_kind_name(enum resource_kind kind)
 	return names[kind];
 }
 
-/* Adds the five parts to an object. */
-static json_t *with_parts(json_t *object, const struct time_parts *parts)
+/* Adds the five parts, and those of the first, to an object. */
+static json_t *with_parts(json_t *object, const struct result *result, const struct time_parts *parts)
 {
-	json_t *more = json_pack("{so so so so so}",
+	double known = result->retimed ? 1 : NAN;
+	json_t *more = json_pack("{so so so so so so so so}",
 		"inst_s", json_figure(parts->inst_s),
+		"core_s", json_figure(known * time_parts_core_s(parts)),
+		"local_memory_s", json_figure(known * parts->local_s),
+		"kernel_s", json_figure(known * parts->kernel_s),
 		"rmem_s", json_figure(parts->rmem_s),
 		"io_s", json_figure(parts->io_s),
 		"ready_s", json_figure(parts->ready_s),
@@ -48,7 +52,7 @@ static json_t *threads_json(const struct result *result)
 			"tid", (json_int_t)thread->tid,
 			"name", json_text(thread->name),
 			"node", (int)result->target->nodes[thread->node].id,
-			"start_s", json_figure(thread->start_s)), &thread->parts));
+			"start_s", json_figure(thread->start_s)), result, &thread->parts));
 	return threads;
 }
 
@@ -137,14 +141,19 @@ json_t *result_json(const struct result *result)
 			"queued_s", json_figure(result->host.queued_s),
 			"read_bytes", (json_int_t)result->host.read_bytes,
 			"written_bytes", (json_int_t)result->host.written_bytes),
-		"time", json_pack("{so so so}",
+		"time", json_pack("{so so so so so so so}",
 			"host_s", json_figure(result->host_s),
 			"region_host_s", result->has_region ? json_figure(result->region_host_s) : json_null(),
-			"target_s", json_figure(result->target_s)),
-		"critical_path", with_parts(json_object(), &result->critical_path),
-		"latency", json_pack("{so so}",
+			"target_s", json_figure(result->target_s),
+			"target_ci95_s", json_figure(result_time_ci95_s(result)),
+			"sample_ci95_s", json_figure(result->time_errors.sample_s),
+			"host_ci95_s", json_figure(result->time_errors.host_s),
+			"model_ci95_s", json_figure(result->time_errors.model_s)),
+		"critical_path", with_parts(json_object(), result, &result->critical_path),
+		"latency", json_pack("{so so so}",
 			"remote_measured_ns", json_figure(result->remote_measured_ns),
-			"remote_analytic_ns", json_figure(result->remote_analytic_ns)),
+			"remote_analytic_ns", json_figure(result->remote_analytic_ns),
+			"interpolated_share", json_figure(result->interpolated_share)),
 		"warnings", warnings_json(result),
 		"accesses", accesses_json(result),
 		"threads", threads_json(result),

@@ -119,20 +119,21 @@ static void print_time(FILE *out, const struct result *result)
 {
 	struct time_parts sum = { 0 };
 
-	array_for_each(thread, &result->threads) {
-		sum.inst_s += thread->parts.inst_s;
-		sum.rmem_s += thread->parts.rmem_s;
-		sum.io_s += thread->parts.io_s;
-		sum.ready_s += thread->parts.ready_s;
-		sum.sync_s += thread->parts.sync_s;
-	}
+	array_for_each(thread, &result->threads)
+		time_parts_add(&sum, &thread->parts);
 	label(out, "time");
-	fprintf(out, "%s predicted on the target (the capture took %s here)\n",
-		figure_seconds(result->target_s).text, figure_seconds(result->host_s).text);
+	fprintf(out, "%s predicted on the target, +/- %s (captured in %s)\n",
+		figure_seconds(result->target_s).text,
+		figure_seconds(result_time_ci95_s(result)).text,
+		figure_seconds(result->host_s).text);
 	fprintf(out, "%17s%12s%15s%11s%12s%11s\n", "", "instructions", "memory stall", "I/O",
 		"run queue", "sync");
 	print_parts(out, "critical path", &result->critical_path, result->accesses.samples);
 	print_parts(out, "all threads", &sum, result->accesses.samples);
+	if (result->retimed)
+		fprintf(out, "  their instructions: %s core, %s local memory, %s kernel\n",
+			figure_seconds(time_parts_core_s(&sum)).text,
+			figure_seconds(sum.local_s).text, figure_seconds(sum.kernel_s).text);
 }
 
 static void print_accesses(FILE *out, const struct result *result, const struct detail *detail)
@@ -164,8 +165,9 @@ static void print_latency(FILE *out, const struct result *result)
 	if (result->accesses.samples && result->accesses.remote == 0)
 		fputs("no remote access\n", out);
 	else
-		fprintf(out, "remote: %s measured, %s analytic\n",
+		fprintf(out, "remote: %s measured (%s interpolated), %s analytic\n",
 			figure_ns(result->remote_measured_ns).text,
+			figure_percent(result->interpolated_share).text,
 			figure_ns(result->remote_analytic_ns).text);
 }
 

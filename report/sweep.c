@@ -6,7 +6,6 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "base/util.h"
-#include "report/compare.h"
 #include "report/figures.h"
 #include "report/html.h"
 #include "report/json.h"
@@ -24,6 +23,7 @@ struct column {
 
 static const struct column replay_columns[] = {
 	{ "target_s", "time", figure_seconds },
+	{ "target_ci95_s", "+/-", figure_seconds },
 	{ "remote_share", "remote", figure_percent },
 	{ "remote_measured_ns", "measured", figure_ns },
 	{ "remote_analytic_ns", "analytic", figure_ns },
@@ -201,20 +201,15 @@ static bool changes_nothing(const struct sweep *sweep, size_t axis)
 
 static void print_notes(FILE *out, const struct sweep *sweep)
 {
-	bool local = false;
-
 	for (size_t axis = 0; axis < sweep->grid.axes.count; axis++) {
 		const char *key = sweep->grid.axes.items[axis].key;
 
-		local |= !strcasecmp(key, "node.cache") || !strcasecmp(key, "node.memory.latency");
 		if (!changes_nothing(sweep, axis))
 			continue;
 		fputs("note         ", out);
 		text_print(out, key, MAX_VALUE_WIDTH);
 		fputs(" changed no figure at all\n", out);
 	}
-	if (local && sweep->recording)
-		report_row(out, "note", LOCAL_TIME_NOTE);
 }
 
 void sweep_print(FILE *out, const struct sweep *sweep)

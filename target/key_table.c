@@ -18,6 +18,8 @@
 #define TIME(low, high) QUANTITY_PS, low, high, NULL
 #define RATE QUANTITY_BYTES_PER_S, 1e6, 32e12, NULL
 #define WORDS QUANTITY_REAL, 0, 0, NULL
+#define CHOICE(name, field, fallback, help, words) \
+	{ name, KEY_CHOICE, offsetof(struct settings, field), fallback, help, QUANTITY_REAL, 0, 0, words }
 #define SECTION(name, offset, keys) { name, KEY_SECTION, offset, NULL, NULL, QUANTITY_REAL, 0, 0, keys }
 
 static const struct key memory_keys[] = {
@@ -36,11 +38,17 @@ const struct key node_keys[] = {
 	{ "socket", NODE(socket), "auto", "its number, for per_node; auto: see `sockets`", COUNT(0, TARGET_MAX_NODES - 1) },
 	{ "clock", NODE(clock_hz), "auto", "auto: the host's", QUANTITY_HZ, 1e7, 2e10, NULL },
 	{ "work_per_cycle", NODE(work_per_cycle), "auto", "against a Skylake core; auto: the host's", QUANTITY_REAL, 0.01, 100, NULL },
+	{ "reorder_window", NODE(reorder_window), "auto", "in instructions; auto: the host's", COUNT(1, 65536) },
+	{ "demand_misses", NODE(demand_misses), "auto", "in flight for one core, without prefetches; auto: the host's", COUNT(1, 1024) },
 	{ "misses_in_flight", NODE(misses_in_flight), "24", "for one core, prefetches included", COUNT(1, 1024) },
+	{ "tlb_entries", NODE(tlb_entries), "auto", "of one core; auto: the host's", COUNT(8, 1 << 20) },
+	{ "page_walk", NODE(page_walk_ps), "auto", "when the private cache holds the page table; auto: 26 cycles", TIME(1, 1e6 * NS) },
+	{ "private_cache", NODE(private_cache_bytes), "auto", "the largest of one core; auto: the host's", BYTES(4096, 0x1p30) },
 	{ "cache", KEY_CACHE_SIZE, offsetof(struct target_node, cache_bytes), "8 MiB", "the last level of the whole node", BYTES(TARGET_LINE_BYTES, 0x1p36) },
 	{ "caches", NODE(caches), "auto", "that `cache` is split into, each for some cores; auto: one a socket", COUNT(1, TARGET_MAX_CORES) },
 	{ "cache_ways", NODE(cache_ways), "16", "lines are 64 bytes", COUNT(1, 64) },
 	{ "cache_latency", NODE(cache_latency_ps), "20 ns", "to hand a line to another node or core, or invalidate it", TIME(0, 1e6 * NS) },
+	{ "cache_hit", NODE(cache_hit_ps), "auto", "load to use from the last level; auto: cache_latency", TIME(1, 1e6 * NS) },
 	{ "remote_cache", NODE(remote_cache_bytes), "0 B", "holds lines of other nodes; 0: none", BYTES(0, 0x1p38) },
 	{ "remote_cache_latency", NODE(remote_cache_latency_ps), "80 ns", "load to use, on a hit", TIME(NS, 1e6 * NS) },
 	{ "directory_latency", NODE(directory_latency_ps), "15 ns", "for a request that memory does not serve", TIME(0, 1e6 * NS) },
@@ -116,6 +124,16 @@ static const struct key scheduler_keys[] = {
 	{ 0 },
 };
 
+static const struct key huge_page_words[] = {
+	[HUGE_PAGES_NEVER] = { "never" }, [HUGE_PAGES_MADVISE] = { "madvise" }, [HUGE_PAGES_ALWAYS] = { "always" }, { 0 },
+};
+
+static const struct key os_keys[] = {
+	CHOICE("huge_pages", os.huge_pages, "madvise", "transparent ones: never, madvise or always", huge_page_words),
+	{ "page_fault", TOP(os.page_fault_ps), "1 us", "the kernel's work for one, without clearing the page", TIME(0, 1e7 * NS) },
+	{ 0 },
+};
+
 const struct key target_keys[] = {
 	{ "version", TOP(version), "2", "of this format", COUNT(1, TARGET_FORMAT_VERSION) },
 	{ "name", TOP(name), "unnamed", NULL, WORDS },
@@ -127,6 +145,7 @@ const struct key target_keys[] = {
 	{ "per_node", TOP(per_node), NULL, "where nodes differ from `node`, by id", WORDS },
 	SECTION("interconnect", 0, interconnect_keys),
 	SECTION("storage", 0, storage_keys),
+	SECTION("os", 0, os_keys),
 	SECTION("scheduler", 0, scheduler_keys),
 	{ 0 },
 };

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#define MAX_KEYS 24 /* of one table */
+#define MAX_KEYS 32 /* of one table */
 
 static bool is_auto(const struct key *key, const char *text)
 {
@@ -68,11 +68,27 @@ static int parse_link_rate(const char *text, const struct key *key, struct targe
 	return 0;
 }
 
+static int parse_choice(const char *text, const struct key *words, uint32_t *index,
+			struct error *err)
+{
+	const char *names[MAX_KEYS];
+	size_t count;
+	int choice;
+
+	for (count = 0; words[count].name; count++)
+		names[count] = words[count].name;
+	choice = word_choose(text, names, count, err);
+	*index = (uint32_t)choice;
+	return choice < 0 ? -1 : 0;
+}
+
 static int parse_number(const char *text, const struct key *key, void *field, struct error *err)
 {
 	bool listed = key->type == KEY_CACHE_SIZE && keys_instances(text);
 	double number = 0;
 
+	if (key->type == KEY_CHOICE)
+		return parse_choice(text, key->keys, field, err);
 	if (key->type == KEY_LINK_RATE)
 		return parse_link_rate(text, key, field, err);
 	if (!is_auto(key, text) &&
@@ -128,7 +144,8 @@ static bool find_below(const struct key *keys, const char *name, char *path, siz
 	for (const struct key *key = keys; key->name; key++) {
 		int used = snprintf(path, size, "%s.", key->name);
 
-		if (key->keys && find_below(key->keys, name, path + used, size - (size_t)used))
+		if (key->type == KEY_SECTION &&
+		    find_below(key->keys, name, path + used, size - (size_t)used))
 			return true;
 	}
 	return false;

@@ -12,6 +12,7 @@ enum key_type {
 	KEY_U32,
 	KEY_U64,
 	KEY_DOUBLE,
+	KEY_CHOICE, /* a KEY_U32: the index of a word in `keys` */
 	KEY_TEXT, /* stored as a pointer into the tree */
 	KEY_LINK_RATE, /* stored in a whole struct target_link: it may be the rate of one lane */
 	KEY_CACHE_SIZE, /* a KEY_U64 that may end as in lscpu: "(2 instances)" */
@@ -28,7 +29,7 @@ struct key {
 	const char *help;
 	enum quantity quantity;
 	double low, high;
-	const struct key *keys; /* of a section */
+	const struct key *keys; /* of a section, or the words of a choice */
 };
 
 /* A link as a file gives it. */
@@ -53,6 +54,7 @@ struct settings {
 	struct target_link group_link;
 	const char *storage_node;
 	struct target_storage storage;
+	struct target_os os;
 	uint64_t time_slice_ps;
 };
 

@@ -131,6 +131,7 @@ static int build(struct target *target, struct error *err)
 		return error_no_memory(err);
 	target->interconnect = settings.interconnect;
 	target->storage = settings.storage;
+	target->os = settings.os;
 	target->time_slice_ps = settings.time_slice_ps;
 	if (layout_nodes(target, &settings, err) || layout_links(target, &settings, err) ||
 	    layout_sockets(target, &settings, err) || layout_pairs(target, &settings, err))

@@ -18,6 +18,7 @@
 #define TARGET_MAX_CPUS 65536
 #define TARGET_MAX_CORES 4096 /* of one node */
 #define TARGET_LINE_BYTES 64
+#define HOST_TARGET_NAME "host"
 
 struct target_memory {
 	uint64_t size_bytes; /* 0: the node has no memory */
@@ -45,10 +46,16 @@ struct target_node {
 	uint32_t cache_ways;
 	double clock_hz; /* 0: the host's */
 	double work_per_cycle; /* against a Skylake core; 0: the host's */
+	uint32_t reorder_window; /* instructions; 0: the host's, as for the next three */
+	uint32_t demand_misses; /* that the core's own loads and stores keep in flight */
+	uint64_t private_cache_bytes;
+	uint32_t tlb_entries;
+	uint64_t page_walk_ps; /* if the private cache holds the page table; 0: by the clock */
 	uint32_t misses_in_flight; /* for one core, prefetches included */
 	uint32_t caches; /* of the last level; 0 without cores */
 	uint64_t cache_bytes; /* of them all */
 	uint64_t cache_latency_ps; /* to hand a line to another node or core, or to invalidate it */
+	uint64_t cache_hit_ps; /* load to use; 0: cache_latency_ps */
 	uint64_t remote_cache_bytes; /* 0: none */
 	uint64_t remote_cache_latency_ps;
 	uint64_t directory_latency_ps; /* at the home, for a request that memory does not serve */
@@ -115,6 +122,18 @@ struct target_storage {
 	double bytes_per_s;
 };
 
+enum huge_pages {
+	HUGE_PAGES_NEVER,
+	HUGE_PAGES_MADVISE,
+	HUGE_PAGES_ALWAYS,
+};
+
+/* The settings of the target's kernel. */
+struct target_os {
+	uint32_t huge_pages; /* enum huge_pages */
+	uint64_t page_fault_ps; /* without clearing the page */
+};
+
 struct tree;
 
 struct target {
@@ -124,6 +143,7 @@ struct target {
 	struct target_node *nodes;
 	struct target_interconnect interconnect;
 	struct target_storage storage;
+	struct target_os os;
 	uint64_t time_slice_ps; /* of the scheduler, when threads wait for a core */
 	char *description;
 	char *source; /* see target_source() */

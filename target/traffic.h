@@ -46,7 +46,7 @@ struct flow {
  * write-back. inst_ns already holds each access at the node's idle local latency.
  *
  * Prefetched accesses overlap with execution, up to the node's misses_in_flight. The core waits for
- * the others, `parallelism` at a time, or more if inst_ns is too short for that to be true.
+ * the others, `parallelism` at a time.
  */
 struct core_load {
 	uint32_t node;

@@ -148,7 +148,7 @@ void signal_tick(struct thread *thread, const ucontext_t *context)
 	if (!daemon_listens())
 		context = NULL;
 	else
-		event_emit(thread, SN_TICK, 0, NULL, 0);
+		EMIT(thread, SN_TICK, 0, thread->clock.call_ns);
 	if (!(++thread->ticks % TICKS_PER_NAME_CHECK))
 		thread_check_name(thread);
 	watch_tick(thread);

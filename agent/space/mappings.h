@@ -16,6 +16,7 @@ struct mapping {
 	uint64_t index_shift;
 	uint8_t protection;
 	uint8_t level; /* NO_LEVEL until the candidates are chosen */
+	uint8_t traits; /* SN_AREA_ANONYMOUS or SN_AREA_RESERVED_HUGE */
 	bool watchable;
 	bool stack; /* by its flags */
 	bool shared;

@@ -12,11 +12,17 @@ struct mapping plain_mapping(uint64_t start, uint64_t end, int protection)
 				 .end = end,
 				 .protection = (uint8_t)protection,
 				 .level = NO_LEVEL,
+				 .traits = SN_AREA_ANONYMOUS,
 				 .watchable = true };
 }
 
 void mapping_announce(struct thread *thread, const struct mapping *mapping)
 {
+	const uint64_t known = SN_AREA_ANONYMOUS | SN_AREA_RESERVED_HUGE | SN_AREA_WRITABLE;
+
+	if (mapping->traits)
+		EMIT(thread, SN_AREA, 0, mapping->start, mapping->end - mapping->start, known,
+		     mapping->traits | (mapping->protection & PROT_WRITE ? SN_AREA_WRITABLE : 0));
 	if (mapping->object)
 		EMIT(thread, SN_MAP_OBJECT, 0, mapping->start, mapping->end - mapping->start,
 		     mapping->object, mapping->start + (mapping->index_shift << SN_PAGE_SHIFT));
@@ -82,6 +88,8 @@ void space_protected(struct thread *thread, uint64_t start, uint64_t end, int pr
 	forget_code(start, end);
 	mappings_split(start, end);
 	pages_protected(start, end, protection);
+	EMIT(thread, SN_AREA, 0, start, end - start, SN_AREA_WRITABLE,
+	     protection & PROT_WRITE ? SN_AREA_WRITABLE : 0);
 	for_mappings(mapping, start, end) {
 		mapping->protection = (uint8_t)protection;
 		/* Code that was once writable may change at any time. */
@@ -151,6 +159,7 @@ static void map_executable(struct thread *thread)
 				      segment_protection(segment->p_flags));
 
 		mapping.from_file = !(segment->p_flags & PF_W);
+		mapping.traits = mapping.from_file ? 0 : SN_AREA_ANONYMOUS;
 		mapping.watchable =
 			!mapping.from_file || segment->p_memsz >= SMALLEST_WATCHED_CONSTANTS;
 		if (segment->p_type == PT_LOAD && segment->p_memsz)

@@ -59,6 +59,7 @@ static struct mapping describe_mmap(struct thread *thread, const uint64_t *arg, 
 	struct stat file = { 0 };
 
 	mapping.shared = (flags & MAP_TYPE) != MAP_PRIVATE;
+	mapping.traits = flags & MAP_ANONYMOUS && !mapping.shared ? SN_AREA_ANONYMOUS : 0;
 	mapping.stack = flags & (MAP_STACK | MAP_GROWSDOWN);
 	mapping.watchable = !mapping.stack;
 	if (flags & MAP_ANONYMOUS) {
@@ -119,6 +120,7 @@ static long on_mmap(struct call *call)
 {
 	struct thread *thread = call->thread;
 	const uint64_t *arg = call->arg;
+	bool reserved = arg[3] & MAP_HUGETLB;
 	struct mapping mapping;
 	long result;
 
@@ -130,6 +132,7 @@ static long on_mmap(struct call *call)
 		if (arg[3] & MAP_HUGETLB && arg[3] & MAP_ANONYMOUS && captures_faults())
 			replace_huge_pages(call->arg, (uint64_t)result);
 		mapping = describe_mmap(thread, arg, (uint64_t)result);
+		mapping.traits |= reserved ? SN_AREA_RESERVED_HUGE : 0;
 		space_mapped(thread, &mapping);
 		if (arg[3] & MAP_POPULATE && !mapping.object && arg[2] & PROT_WRITE)
 			capture_copied(thread, mapping.start, arg[1], true, call_site(call));
@@ -227,6 +230,19 @@ static void forget_uninherited(struct thread *thread)
 }
 MODULE(.forked = forget_uninherited);
 
+/* The target may have huge pages where the host's kernel has none, and refuses the advice. */
+static long advise_huge_pages(struct call *call)
+{
+	const uint64_t *arg = call->arg;
+	long result = call_next(call);
+
+	if (!(arg[0] % SN_PAGE_BYTES) && (!result || result == -EINVAL))
+		EMIT(call->thread, SN_AREA, 0, arg[0], page_up(arg[1]),
+		     SN_AREA_HUGE | SN_AREA_NO_HUGE,
+		     (int)arg[2] == MADV_HUGEPAGE ? SN_AREA_HUGE : SN_AREA_NO_HUGE);
+	return result;
+}
+
 static long on_madvise(struct call *call)
 {
 	const uint64_t *arg = call->arg;
@@ -239,6 +255,8 @@ static long on_madvise(struct call *call)
 		uninherited[slot % MAX_UNINHERITED].start = arg[0];
 		uninherited[slot % MAX_UNINHERITED].end = page_up(arg[0] + arg[1]);
 	}
+	if ((int)arg[2] == MADV_HUGEPAGE || (int)arg[2] == MADV_NOHUGEPAGE)
+		return advise_huge_pages(call);
 	if (!populates && (int)arg[2] != MADV_DONTNEED)
 		return call_next(call);
 	lock(&watch_lock);
@@ -283,6 +301,7 @@ static long on_shmat(struct call *call)
 					PROT_READ | (call->arg[2] & SHM_RDONLY ? 0 : PROT_WRITE) |
 						(call->arg[2] & SHM_EXEC ? PROT_EXEC : 0));
 		mapping.shared = true;
+		mapping.traits = 0;
 		mapping.object = scramble(~(uint64_t)(uint32_t)call->arg[0]) | 1;
 		mapping.index_shift = -(mapping.start >> SN_PAGE_SHIFT);
 		space_mapped(call->thread, &mapping);

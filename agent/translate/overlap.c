@@ -2,11 +2,11 @@
  * A core that misses goes on through the next instructions. Those runs of the same instruction
  * whose address does not depend on the missing value miss at the same time.
  */
+#include <simnuma/event_memory.h>
+
 #include "agent/sys.h"
 #include "agent/translate/block.h"
 
-/* The reorder buffer of a server core. */
-#define WINDOW_STEPS 200
 #define CERTAIN 256
 
 struct walk {
@@ -75,7 +75,7 @@ uint8_t overlap_measure(const uint64_t *entry, const struct site *site, const ui
 	uint32_t misses;
 
 	walk_block(&walk, entry, site->step + 1U);
-	for (entry = log_next(entry); entry < log_end && walk.steps < WINDOW_STEPS;
+	for (entry = log_next(entry); entry < log_end && walk.steps < SN_OVERLAP_WINDOW;
 	     entry = log_next(entry))
 		walk_block(&walk, entry, 0);
 	misses = min((walk.misses + CERTAIN / 2) / CERTAIN, SN_MAX_PARALLELISM);

@@ -75,7 +75,7 @@ static void pace_chain(const struct target *target, struct team *team, struct ch
 	double local_ns = target_memory_latency_ps(target, team->node, team->node) * 1e-3;
 	double p = team->prefetched, g = team->gap_ns;
 	double m = target->nodes[team->node].misses_in_flight;
-	double k = fmax(fmax(team->parallelism, 1), local_ns / g);
+	double k = fmax(team->parallelism, 1);
 	double slope = (1 - p) / k + p / m;
 
 	chain->population = clamp(ceil(team->cores / slope - 1e-6), 1, 1e6);

@@ -12,7 +12,7 @@ struct team {
 	uint32_t node;
 	double cores;
 	double gap_ns; /* of execution, for each access */
-	double prefetched, parallelism; /* as in struct core_load, the second raised to fit */
+	double prefetched, parallelism; /* as in struct core_load */
 	double remote_share;
 	double idle_ns; /* the mean latency of an access in an empty network */
 	double exposure; /* how much a nanosecond of latency that is not hidden adds to a cycle */

@@ -110,7 +110,7 @@ static void print_processor(FILE *out, const struct target *target, const struct
 		return;
 	double gap_ns = load->inst_ns / census.accesses, p = load->prefetched;
 	double local_ns = target_memory_latency_ps(target, load->node, load->node) * 1e-3;
-	double k = fmax(fmax(load->parallelism, 1), local_ns / gap_ns);
+	double k = fmax(load->parallelism, 1);
 	double in_flight = 1 / ((1 - p) / k + p / target->nodes[load->node].misses_in_flight);
 
 	fprintf(out, "  - node: %u\n    tau: %.6g\n    tau_cv: %.4g\n    in_flight: %.4g\n",

@@ -224,6 +224,13 @@ static void find_processor(struct draft *draft)
 		snprintf(draft->core_basis, sizeof(draft->core_basis), "published for %s",
 			 kind->name);
 		draft_assume(draft, NODE_WORK_PER_CYCLE, kind->work_per_cycle, draft->core_basis);
+		draft_assume(draft, NODE_REORDER_WINDOW, kind->reorder_window, draft->core_basis);
+		draft_assume(draft, NODE_DEMAND_MISSES, kind->demand_misses, draft->core_basis);
+		draft_assume(draft, NODE_TLB_ENTRIES, kind->tlb_entries, draft->core_basis);
+		draft_assume(draft, NODE_PRIVATE_CACHE, kind->private_cache_kib * 1024.0,
+			     draft->core_basis);
+		draft_assume(draft, NODE_CACHE_HIT, kind->cache_hit_ns * 1e3,
+			     "usual for that core");
 	} else if (*processor->name && !draft_set(draft, "node.work_per_cycle")) {
 		notes_add(
 			draft->notes,

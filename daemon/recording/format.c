@@ -17,6 +17,8 @@ const struct header_key recording_header_keys[] = {
 	{ "place", offsetof(struct recording_header, place) },
 	{ "capture", offsetof(struct recording_header, capture) },
 	{ "probes", offsetof(struct recording_header, probes) },
+	{ "host", offsetof(struct recording_header, host) },
+	{ "host_noise", offsetof(struct recording_header, host_noise) },
 	{ NULL, 0 },
 };
 

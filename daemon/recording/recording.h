@@ -15,6 +15,8 @@ struct recording_header {
 	const char *policy, *place; /* as the options of the run gave them */
 	const char *capture; /* "lines", "faults" or "exact" */
 	const char *probes; /* "none", "bpf" or "kmod" */
+	const char *host; /* that machine as a target; empty in version 1 */
+	const char *host_noise; /* the relative standard deviation of its speed */
 	uint64_t seed;
 };
 

@@ -101,8 +101,10 @@ static void rewrite(struct region *region, struct sn_event *event, bool inside)
 				: recent_share(region, *ns);
 		*ns = share < 1 ? (uint64_t)(share * (double)*ns) : *ns;
 	}
-	if (!inside && (event->type == SN_IO || event->type == SN_GLIMPSE))
+	if (!inside && (event->type == SN_IO || event->type == SN_GLIMPSE)) {
 		event->type = SN_TICK;
+		event->words = 0;
+	}
 }
 
 int region_observe(struct region *region, struct threads *threads, const struct sn_event **event,

@@ -7,9 +7,12 @@
 #include <string.h>
 
 #include "daemon/replay/attribution/causes.h"
+#include "daemon/replay/misses/core_model.h"
 #include "daemon/replay/misses/memory.h"
 #include "daemon/replay/os/placement.h"
 #include "daemon/replay/region.h"
+#include "daemon/replay/time/interval.h"
+#include "daemon/replay/time/retime.h"
 #include "daemon/replay/time/timeaxis.h"
 
 #define EVENTS_PER_PROGRESS 1024
@@ -26,6 +29,7 @@ struct replayer {
 	struct recording *recording;
 	const struct replay_options *options;
 	struct result *result;
+	struct target *host; /* NULL if the recording does not describe it */
 	struct pass waits; /* the first finds what each thread waited for */
 	struct pass accesses; /* the second keeps just ahead of the time axis */
 	bool met_mark; /* unforeseen, so the first pass is void */
@@ -71,7 +75,8 @@ static int describe_run(struct result *result, const struct recording_header *he
 						.line_rate = NAN },
 				   .host.queued_s = strcmp(header->probes, "none") != 0 ? 0 : NAN,
 				   .remote_measured_ns = NAN,
-				   .remote_analytic_ns = NAN };
+				   .remote_analytic_ns = NAN,
+				   .interpolated_share = NAN };
 	snprintf(result->policy, sizeof(result->policy), "%s", options->policy);
 	snprintf(result->place, sizeof(result->place), "%s", options->place);
 	return result->command ? 0 : -1;
@@ -174,25 +179,28 @@ static int warn_of_gaps(struct result *result)
 		       : 0;
 }
 
-static int warn_of_cores(struct result *result)
+static int read_host(struct replayer *replayer, struct error *err)
 {
-	const struct target *target = result->target;
+	const char *yaml = recording_header(replayer->recording)->host;
 
-	for (const struct target_node *node = target->nodes;
-	     node < target->nodes + target->node_count; node++)
-		if (node->cores &&
-		    (node->clock_hz || node->work_per_cycle || node->threads_per_core > 1))
-			return result_warn(
-				result,
-				"instruction time is that of the host's cores: the target's clock, work_per_cycle and threads_per_core do not scale it");
-	return 0;
+	replayer->result->retimed = *yaml;
+	if (!*yaml)
+		return result_warn(
+			       replayer->result,
+			       "the recording does not describe its host, so instruction time is the host's CPU time: the target's cores, local memory and page faults do not change it; record it again")
+			       ? error_no_memory(err)
+			       : 0;
+	replayer->host = target_parse(yaml, "the recording's host", NULL, 0, err);
+	if (replayer->host && !core_is_described(replayer->host->nodes))
+		return error_set(err, "the recording is damaged: its host has no whole core");
+	return replayer->host ? 0 : -1;
 }
 
 static int start(struct replayer *replayer, struct error *err)
 {
 	const struct replay_options *options = replayer->options;
 	const struct memory_options memory = { options->policy, replayer->result->capture.mode,
-					       read_for_memory, replayer };
+					       replayer->host, read_for_memory, replayer };
 
 	if (place_parse(options->place, replayer->result->target, &replayer->waits.threads.place,
 			err) ||
@@ -214,21 +222,21 @@ static int run(struct replayer *replayer, struct error *err)
 {
 	const struct replay_options *options = replayer->options;
 	struct result *result = replayer->result;
-	const struct demand *demand;
+	struct demand *demand;
 
-	if (start(replayer, err) || read_waits(replayer, err))
+	if (read_host(replayer, err) || start(replayer, err) || read_waits(replayer, err))
 		return -1;
 	result->host_s = (double)(replayer->last_ns - replayer->first_ns) / 1e9;
-	if (warn_of_gaps(result) || warn_of_cores(result) ||
-	    region_report(&replayer->waits.region, result))
+	if (warn_of_gaps(result) || region_report(&replayer->waits.region, result))
 		return error_no_memory(err);
 	if (recording_rewind(replayer->recording, err) ||
 	    timeaxis_merge(replayer->axis, replayer->memory, err))
 		return -1;
 	demand = memory_finish(replayer->memory, err);
-	if (demand)
-		replayer->stall =
-			stall_new(result->target, demand, options->seed, options->jobs, err);
+	if (!demand)
+		return -1;
+	retime(demand, &replayer->accesses.threads, replayer->host);
+	replayer->stall = stall_new(result->target, demand, options->seed, options->jobs, err);
 	if (replayer->observed && replayer->stall)
 		replayer->observer->watch(replayer->observed, replayer->stall);
 	if (!replayer->stall || timeaxis_run(replayer->axis, replayer->stall, result, err))
@@ -237,6 +245,8 @@ static int run(struct replayer *replayer, struct error *err)
 	    (replayer->observed && replayer->observer->report(replayer->observed, result, err)) ||
 	    attribution_report(replayer->attribution, result, err))
 		return -1;
+	result->time_errors = interval_of(
+		result, fmin(strtod(recording_header(replayer->recording)->host_noise, NULL), 1));
 	return memory_report(replayer->memory) || causes_find(result) ? error_no_memory(err) : 0;
 }
 
@@ -268,6 +278,7 @@ static int attempt(struct recording *recording, const struct target *target,
 	timeaxis_free(replayer.axis);
 	memory_free(replayer.memory);
 	attribution_free(replayer.attribution);
+	target_free(replayer.host);
 	pass_clear(&replayer.waits);
 	pass_clear(&replayer.accesses);
 	*marked = replayer.met_mark;

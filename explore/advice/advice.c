@@ -32,6 +32,7 @@ struct trial {
 static int keep(struct advisor *advisor, const struct trial *trial, const struct result *outcome)
 {
 	struct result_advice *advice = array_push(&advisor->result->details.advice);
+	double gain_ci95_s = result_difference_ci95_s(advisor->result, outcome);
 
 	if (!advice)
 		return error_no_memory(advisor->err);
@@ -41,7 +42,9 @@ static int keep(struct advisor *advisor, const struct trial *trial, const struct
 		.how = strdup(trial->how),
 		.target_s = outcome->target_s,
 		.remote = outcome->accesses.remote,
-		.helps = outcome->target_s < (1 - NOTABLE_GAIN) * advisor->result->target_s,
+		.gain_ci95_s = gain_ci95_s,
+		.helps = advisor->result->target_s - outcome->target_s >
+			 fmax(NOTABLE_GAIN * advisor->result->target_s, gain_ci95_s),
 	};
 	memcpy(advice->policy, outcome->policy, sizeof(advice->policy));
 	memcpy(advice->place, outcome->place, sizeof(advice->place));

@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "base/util.h"
 #include "base/yaml_tree.h"
+#include "calibrate/host/host.h"
 #include "daemon/replay/replay.h"
 
 const char *const sweep_option_names[SWEEP_OPTIONS] = {
@@ -106,12 +107,8 @@ static int set_up_replay(struct setup *setup, const struct recording_header *sto
 		.place = setup->options[SWEEP_PLACE] ?: stored->place,
 		.seed = stored->seed,
 	};
-	if (setup->options[SWEEP_TARGET])
-		setup->target =
-			target_load(setup->options[SWEEP_TARGET], sets, setup->sets.count, err);
-	else
-		setup->target = target_parse(stored->target, "the recording's target", sets,
-					     setup->sets.count, err);
+	setup->target =
+		target_named(setup->options[SWEEP_TARGET], stored, sets, setup->sets.count, err);
 	if (!setup->target || read_seed(setup->options[SWEEP_SEED], &setup->replay.seed, err))
 		return -1;
 	return replay_check(setup->target, &setup->replay, err);
@@ -218,6 +215,8 @@ static json_t *replay_outcome(const struct result *result)
 		{ "local", known * accesses->local },
 		{ "remote", known * accesses->remote },
 		{ "remote_ci95", known * accesses->remote_ci95 },
+		{ "target_ci95_s", result_time_ci95_s(result) },
+		{ "sample_ci95_s", result->time_errors.sample_s },
 	};
 
 	return outcome_of(figures, ARRAY_SIZE(figures), result->warnings.items,

@@ -57,10 +57,13 @@ enum sn_task_event {
 	SN_NAME,
 	/*
 	 * The thread's last event. A thread that is killed has none. With SN_WHOLE_PROCESS the
-	 * other threads of its process end here too.
+	 * other threads of its process end here too. arg: as for SN_TICK.
 	 */
 	SN_EXIT,
-	/* Only brings cpu_ns up to date; comes every few milliseconds of CPU time. */
+	/*
+	 * Brings cpu_ns up to date, every few milliseconds of it. May have an arg: the part of it
+	 * that system calls took.
+	 */
 	SN_TICK,
 	/* Something that the report must say. arg: text, ended by a zero. Has no thread. */
 	SN_NOTICE,

@@ -43,6 +43,17 @@ enum sn_memory_event {
 	/* Line and exact capture. arg: enum sn_accesses_arg, then pairs of words; see SN_RUN_WRITE.
 	 */
 	SN_ACCESSES,
+	/* A range's traits change. arg: start, bytes, which traits, and those of them that it has.
+	 */
+	SN_AREA,
+};
+
+enum sn_area_trait {
+	SN_AREA_ANONYMOUS = 1, /* private, and no file's */
+	SN_AREA_WRITABLE = 2,
+	SN_AREA_HUGE = 4, /* these two by madvise() */
+	SN_AREA_NO_HUGE = 8,
+	SN_AREA_RESERVED_HUGE = 16,
 };
 
 #define SN_GLIMPSE_HEAD_WORDS 2
@@ -92,6 +103,8 @@ enum sn_visit_arg {
 #define SN_LINE_WRITE 1
 #define SN_LINE_PARALLELISM_SHIFT 1
 #define SN_MAX_PARALLELISM 31
+/* Parallelism counts the independent uses of an instruction within so many instructions. */
+#define SN_OVERLAP_WINDOW 200
 #define SN_LINE_SLOT_SHIFT 48
 #define SN_LINE_SLOTS 1024
 #define SN_LINE_NAMES_CODE (1ULL << 63)
@@ -117,11 +130,12 @@ static inline int sn_line_is_sampled(__u64 address, __u64 salt, __u32 level)
 
 enum sn_accesses_arg {
 	SN_ACCESSES_SPAN_NS, /* of the thread's CPU time, up to the event's; spans may overlap */
-	SN_ACCESSES_SAMPLE, /* the level, and the salt above SN_SALT_SHIFT */
+	SN_ACCESSES_SAMPLE, /* the level, the salt, and the instructions a microsecond or 0 */
 	SN_ACCESSES_HEAD_WORDS
 };
 
 #define SN_SALT_SHIFT 8
+#define SN_INSTRUCTION_RATE_SHIFT 32
 
 /*
  * A run stands for a thread's reads, or its writes, of one line within the span. Runs come in the

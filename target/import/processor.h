@@ -23,6 +23,8 @@ struct processor {
 struct core_kind {
 	const char *name;
 	double work_per_cycle; /* against Skylake */
+	uint32_t reorder_window, demand_misses, tlb_entries, private_cache_kib;
+	uint32_t cache_hit_ns; /* of its servers' last level */
 	uint32_t cores_a_cache; /* at most; 0: a socket has one last-level cache */
 };
 

@@ -72,9 +72,9 @@ static struct result studied(const struct target *target, const struct flow *flo
 	ASSERT(!array_grow(&demand.threads, THREADS) && !array_grow(&threads.all, THREADS));
 	for (uint32_t t = 0; t < THREADS; t++) {
 		ASSERT(!array_grow(&demand.threads.items[t].segments, 1));
-		demand.threads.items[t].segments.items[0] = (struct demand_segment){
-			1000000, { 1 + t % 3, 1e6, 1, 1, flows, count }, 0
-		};
+		demand.threads.items[t].segments.items[0] =
+			(struct demand_segment){ .end_cpu_ns = 1000000,
+						 .load = { 1 + t % 3, 1e6, 1, 1, flows, count } };
 		threads.all.items[t].cpu_ns = 1000000;
 		runners[t] = (struct runner){ .thread = t };
 	}

@@ -1,5 +1,5 @@
 /* The segments of a thread's demand, from a sample of pages. */
-#include "daemon/replay/misses/tally.h"
+#include "daemon/replay/misses/segments.h"
 #include "tests/harness/harness.h"
 
 #define THREADS 16
@@ -8,8 +8,7 @@
 #define LENGTH_NS 10000000
 
 static struct threads threads;
-static struct result_accesses accesses;
-static struct tally tally;
+static struct segments cut;
 
 /* Thread 0 starts the others, and does nothing. */
 static void start(void)
@@ -21,7 +20,7 @@ static void start(void)
 	ASSERT_EQ(0, array_grow(&threads.all, THREADS + 1));
 	for (uint32_t thread = 1; thread <= THREADS; thread++)
 		threads.all.items[thread].node = thread % NODES;
-	ASSERT_EQ(0, tally_start(&tally, &threads, &accesses));
+	segments_start(&cut, &threads, true);
 }
 
 static void sample_page(uint32_t thread, uint16_t home, enum miss_cause cause, uint64_t cpu_ns)
@@ -34,18 +33,17 @@ static void sample_page(uint32_t thread, uint16_t home, enum miss_cause cause, u
 
 	threads.all.items[thread].cpu_ns = cpu_ns;
 	if (cause != MISS_COLD)
-		tally_revisit(&tally, thread);
-	tally_miss(&tally, &miss);
-	tally_sample(&tally, thread, frame++, WEIGHT);
+		segments_revisit(&cut, thread);
+	segments_add_miss(&cut, &miss);
+	segments_add_page(&cut, thread, frame++, WEIGHT);
 }
 
 static void finish(void)
 {
 	for (uint32_t thread = 1; thread <= THREADS; thread++)
 		threads.all.items[thread].cpu_ns = LENGTH_NS;
-	tally_steady_remnants(&tally);
-	tally_finish(&tally);
-	ASSERT(!tally.failed);
+	segments_finish(&cut);
+	ASSERT(!cut.failed);
 }
 
 TEST(filling_fresh_pages_does_not_dilute_the_misses_that_follow)
@@ -58,8 +56,8 @@ TEST(filling_fresh_pages_does_not_dilute_the_misses_that_follow)
 	for (int page = 0; page < 20; page++)
 		sample_page(1, 1, MISS_CAPACITY, 9 * LENGTH_NS / 10);
 	finish();
-	ASSERT_EQ(2, tally.demand.threads.items[1].segments.count);
-	segments = tally.demand.threads.items[1].segments.items;
+	ASSERT_EQ(2, cut.demand.threads.items[1].segments.count);
+	segments = cut.demand.threads.items[1].segments.items;
 	EXPECT_BETWEEN(0.1 * LENGTH_NS, 0.2 * LENGTH_NS, segments[1].load.inst_ns);
 	EXPECT_NEAR(20 * WEIGHT, segments[1].load.flows[0].count, 1e-6);
 }

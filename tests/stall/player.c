@@ -27,7 +27,8 @@ int add_segment(struct demand *demand, uint32_t thread, struct core_load load)
 		return -1;
 	for (size_t i = 0; i < load.flow_count; i++)
 		flows[i] = load.flows[i];
-	*segment = (struct demand_segment){ begin_ns + (uint64_t)load.inst_ns, load, 0 };
+	*segment = (struct demand_segment){ .end_cpu_ns = begin_ns + (uint64_t)load.inst_ns,
+					    .load = load };
 	segment->load.flows = flows;
 	return 0;
 }

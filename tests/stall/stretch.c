@@ -6,12 +6,12 @@
 
 #define MS 1e6
 
-struct work {
+struct task {
 	uint32_t node, home;
 	double gap_ns, prefetched, parallelism, writebacks;
 };
 
-static void add_work(struct demand *demand, uint32_t thread, struct work work, double cpu_ns)
+static void add_work(struct demand *demand, uint32_t thread, struct task work, double cpu_ns)
 {
 	double count = cpu_ns / work.gap_ns;
 	struct flow flows[] = {
@@ -33,7 +33,7 @@ static struct play played(const struct target *target, const struct demand *dema
 	return run;
 }
 
-static struct play alike(const struct target *target, uint32_t threads, struct work work)
+static struct play alike(const struct target *target, uint32_t threads, struct task work)
 {
 	struct demand demand = { 0 };
 
@@ -42,7 +42,7 @@ static struct play alike(const struct target *target, uint32_t threads, struct w
 	return played(target, &demand, (struct play){ 0 });
 }
 
-static double stretch_of(uint32_t threads, struct work work)
+static double stretch_of(uint32_t threads, struct task work)
 {
 	return alike(round_machine("full", 4), threads, work).result.target_s / 0.01;
 }
@@ -63,7 +63,7 @@ TEST(a_light_local_load_is_not_stretched_at_all)
 
 	target->nodes[1].memory.bank_busy_ps = 45000;
 	for (size_t i = 0; i < ARRAY_SIZE(gaps_ns); i++) {
-		struct play run = alike(target, 4, (struct work){ 1, 1, gaps_ns[i], 0, 1, 0.5 });
+		struct play run = alike(target, 4, (struct task){ 1, 1, gaps_ns[i], 0, 1, 0.5 });
 
 		EXPECT_NEAR(10 * MS, run.finish_ns[3], 1e-3);
 		EXPECT(isnan(run.result.remote_measured_ns) &&
@@ -73,7 +73,7 @@ TEST(a_light_local_load_is_not_stretched_at_all)
 
 TEST(a_pointer_chase_pays_the_whole_extra_latency)
 {
-	struct play run = alike(round_machine("full", 4), 1, (struct work){ 0, 1, 100, 0, 1, 0 });
+	struct play run = alike(round_machine("full", 4), 1, (struct task){ 0, 1, 100, 0, 1, 0 });
 
 	EXPECT_NEAR(10 * MS * (100 + 104.5) / 100, run.finish_ns[0], 1);
 	EXPECT_NEAR(184.5, run.result.remote_measured_ns, 1e-6);
@@ -82,24 +82,24 @@ TEST(a_pointer_chase_pays_the_whole_extra_latency)
 
 TEST(parallel_misses_share_the_extra_latency)
 {
-	EXPECT_NEAR(1 + 104.5 / 4 / 500, stretch_of(1, (struct work){ 0, 1, 500, 0, 4, 0 }), 0.001);
+	EXPECT_NEAR(1 + 104.5 / 4 / 500, stretch_of(1, (struct task){ 0, 1, 500, 0, 4, 0 }), 0.001);
 	/* At 40 ns an access, two must already have been in flight. */
-	EXPECT_NEAR(184.5 / 80, stretch_of(1, (struct work){ 0, 1, 40, 0, 1, 0 }), 0.01);
+	EXPECT_NEAR(184.5 / 80, stretch_of(1, (struct task){ 0, 1, 40, 0, 1, 0 }), 0.01);
 }
 
 TEST(a_stream_pays_for_bandwidth_alone)
 {
-	EXPECT_NEAR(1, stretch_of(1, (struct work){ 0, 1, 30, 1, 1, 0 }), 1e-9);
-	EXPECT_NEAR(4 * 9 / 10.0, stretch_of(4, (struct work){ 0, 1, 10, 1, 1, 0 }), 0.05);
-	EXPECT_NEAR(4 * 1.6 / 3.3, stretch_of(4, (struct work){ 0, 0, 3.3, 1, 1, 0 }), 0.03);
-	EXPECT_NEAR(1 + 104.5 / 2 / 500, stretch_of(1, (struct work){ 0, 1, 500, 0.5, 1, 0 }),
+	EXPECT_NEAR(1, stretch_of(1, (struct task){ 0, 1, 30, 1, 1, 0 }), 1e-9);
+	EXPECT_NEAR(4 * 9 / 10.0, stretch_of(4, (struct task){ 0, 1, 10, 1, 1, 0 }), 0.05);
+	EXPECT_NEAR(4 * 1.6 / 3.3, stretch_of(4, (struct task){ 0, 0, 3.3, 1, 1, 0 }), 0.03);
+	EXPECT_NEAR(1 + 104.5 / 2 / 500, stretch_of(1, (struct task){ 0, 1, 500, 0.5, 1, 0 }),
 		    0.002);
 }
 
 TEST(writebacks_that_fill_a_link_hold_the_core_back)
 {
 	/* Towards the home go a request of 3 ns and two lines of 9 ns for each access. */
-	EXPECT_NEAR(4 * 21 / 20.0, stretch_of(4, (struct work){ 0, 1, 20, 1, 1, 2 }), 0.08);
+	EXPECT_NEAR(4 * 21 / 20.0, stretch_of(4, (struct task){ 0, 1, 20, 1, 1, 2 }), 0.08);
 }
 
 TEST(a_chase_suffers_from_streams_on_its_link_and_not_from_others)
@@ -107,10 +107,10 @@ TEST(a_chase_suffers_from_streams_on_its_link_and_not_from_others)
 	struct demand demand = { 0 };
 	struct play run;
 
-	add_work(&demand, 0, (struct work){ 0, 1, 10000, 0, 1, 0 }, 10 * MS);
-	add_work(&demand, 1, (struct work){ 2, 3, 10000, 0, 1, 0 }, 10 * MS);
+	add_work(&demand, 0, (struct task){ 0, 1, 10000, 0, 1, 0 }, 10 * MS);
+	add_work(&demand, 1, (struct task){ 2, 3, 10000, 0, 1, 0 }, 10 * MS);
 	for (uint32_t thread = 2; thread < 5; thread++)
-		add_work(&demand, thread, (struct work){ 0, 1, 5, 1, 1, 0 }, 10 * MS);
+		add_work(&demand, thread, (struct task){ 0, 1, 5, 1, 1, 0 }, 10 * MS);
 	run = played(round_machine("full", 4), &demand, (struct play){ 0 });
 	/* The streams keep 48 lines of 9 ns in flight. */
 	EXPECT_NEAR(48 * 9, (run.finish_ns[0] / (10 * MS) - 1) * 10000 + 80, 20);
@@ -160,7 +160,7 @@ TEST(contended_lines_wait_behind_streams_on_their_links)
 
 	add_duel(&demand);
 	for (uint32_t thread = 2; thread < 5; thread++)
-		add_work(&demand, thread, (struct work){ 1, 2, 5, 1, 1, 0 }, 10 * MS);
+		add_work(&demand, thread, (struct task){ 1, 2, 5, 1, 1, 0 }, 10 * MS);
 	run = played(round_machine("full", 4), &demand, (struct play){ 0 });
 	/* The streams take 48 times 9 ns, where 184.5 ns is idle. Lines for node 2 go the other
 	 * way. */
@@ -178,7 +178,7 @@ TEST(streams_that_a_contended_line_holds_back_do_not_fill_their_link)
 	for (uint32_t thread = 0; thread < 8; thread++) {
 		uint32_t node = 1 + thread / 4;
 
-		add_work(&demand, thread, (struct work){ node, 0, 24, 1, 1, 0 }, 10 * MS);
+		add_work(&demand, thread, (struct task){ node, 0, 24, 1, 1, 0 }, 10 * MS);
 		demand.threads.items[thread].segments.items[0].contended_ns = 90 * MS;
 	}
 	run = played(round_machine("full", 4), &demand, (struct play){ 0 });
@@ -191,8 +191,8 @@ TEST(utilisation_is_the_traffic_over_the_whole_run)
 	struct demand demand = { 0 };
 	struct play run;
 
-	add_work(&demand, 0, (struct work){ 0, 1, 30, 1, 1, 0 }, 3 * MS);
-	add_work(&demand, 0, (struct work){ 0, 0, 1e6, 1, 1, 0 }, 6 * MS);
+	add_work(&demand, 0, (struct task){ 0, 1, 30, 1, 1, 0 }, 3 * MS);
+	add_work(&demand, 0, (struct task){ 0, 0, 1e6, 1, 1, 0 }, 6 * MS);
 	run = played(round_machine("full", 4), &demand, (struct play){ 0 });
 	EXPECT_NEAR(0.1, resource(&run.result, RESOURCE_LINK, 1, 0).utilisation, 1e-4);
 	EXPECT_NEAR(0.3, resource(&run.result, RESOURCE_LINK, 1, 0).peak_utilisation, 1e-4);
@@ -209,7 +209,7 @@ static struct demand two_phases(double *lines_on_a_link)
 
 	for (uint32_t thread = 0; thread < 16; thread++) {
 		for (int segment = 0; segment < 100; segment++) {
-			struct work work = { thread / 4,
+			struct task work = { thread / 4,
 					     segment < 50 ? 0 : thread / 4,
 					     18 + 4 * random_uniform(&random),
 					     1,
@@ -257,7 +257,7 @@ TEST(a_thousand_threads_on_one_memory_wait_for_its_link)
 	struct play run;
 
 	for (uint32_t thread = 0; thread < 1020; thread++)
-		add_work(&demand, thread, (struct work){ 1 + thread / 4, 0, 100, 0, 1, 0 }, MS);
+		add_work(&demand, thread, (struct task){ 1 + thread / 4, 0, 100, 0, 1, 0 }, MS);
 	run = played(round_machine("switch", 256), &demand, (struct play){ 0 });
 	EXPECT_NEAR(1, run.result.target_s / (1020 * 1e4 * 9e-9), 0.03);
 	EXPECT_NEAR(1020 * 9, run.result.remote_measured_ns, 400);
@@ -270,9 +270,9 @@ TEST(latency_is_reported_over_time_and_as_a_distribution)
 	struct result result;
 
 	/* 10,000 chased accesses across one link, a local pause, and 30,000 across three. */
-	add_work(&demand, 0, (struct work){ 0, 1, 1000, 0, 1, 0 }, 10 * MS);
-	add_work(&demand, 0, (struct work){ 0, 0, 1000, 0, 1, 0 }, 10 * MS);
-	add_work(&demand, 0, (struct work){ 0, 7, 1000, 0, 1, 0 }, 30 * MS);
+	add_work(&demand, 0, (struct task){ 0, 1, 1000, 0, 1, 0 }, 10 * MS);
+	add_work(&demand, 0, (struct task){ 0, 0, 1000, 0, 1, 0 }, 10 * MS);
+	add_work(&demand, 0, (struct task){ 0, 7, 1000, 0, 1, 0 }, 30 * MS);
 	result = played(round_machine("hypercube", 8), &demand, (struct play){ 0 }).result;
 	array_for_each(bin, &result.remote_latencies) {
 		near += fabs(bin->low_ns / 184.5 - 1) < 0.1 ? bin->share : 0;

@@ -16,7 +16,7 @@ static double end_ms(json_t *thread)
 
 struct prediction predict(const char *before, int cores, const char *command)
 {
-	struct outcome outcome = shell("%s simnuma run --json result.json --set nodes=4 "
+	struct outcome outcome = shell("%s simnuma run -t four-socket --json result.json "
 				       "--set node.cores=%d %s",
 				       before, cores / 4, command);
 	struct prediction it = { .out = outcome.out };

@@ -113,7 +113,8 @@ TEST(scatter_and_compact_skip_nodes_without_cpus)
 TEST(a_thread_that_stalls_on_remote_memory_holds_up_the_barrier)
 {
 	struct flow flow = { { TRANSACTION_MEMORY, .home = 0, .peer = 1 }, 50000 };
-	struct demand_segment segment = { 10 * MS, { 1, 10 * MS, 0, 1, &flow, 1 }, 0 };
+	struct demand_segment segment = { .end_cpu_ns = 10 * MS,
+					  .load = { 1, 10 * MS, 0, 1, &flow, 1 } };
 	struct thread_demand demands[2] = { [1].segments = { &segment, 1, 1 } };
 
 	story_begin(2, 2, 1);

@@ -17,6 +17,12 @@
  */
 #define HIT_COST_PS 40000
 #define REPEAT_COST_PS 5000
+/*
+ * The hits of a drain share its time evenly. Logs are short after a wait and grow by this share, so
+ * that a burst there keeps its length to within as much. A drain costs about as much as 8 hits.
+ */
+#define FEWEST_HITS 32U
+#define LOG_GROWTH 4
 
 static const struct hit *next_hit(const struct hit *hit, const struct group *group)
 {
@@ -97,6 +103,7 @@ static void empty_log(struct thread *thread)
 	struct gate *gate = &thread->gate;
 	uint32_t hits = min(HITS_PER_LINE * fold_window(sample_level()), (uint32_t)MOST_HITS);
 
+	hits = (uint32_t)min(max(thread->lines.hits / LOG_GROWTH, FEWEST_HITS), hits);
 	gate->first_hit = gate->hit_cursor = -(int64_t)(hits * sizeof(struct hit));
 	gate->fired = 0;
 }
@@ -143,6 +150,7 @@ const struct group *drain_hits(struct thread *thread, uint64_t work_ns, bool tra
 			cost_ps += HIT_COST_PS + (uint64_t)hit->count * REPEAT_COST_PS;
 	}
 	fold_end(thread);
+	thread->lines.hits += (uint64_t)(end - gate_hits(gate));
 	rate_charge(thread, cost_ps / 1000, 0, work_ns);
 	if (gate->repeats_go_to && trace_goes_on)
 		empty_log(thread);
@@ -249,6 +257,7 @@ uint32_t drain_blocks(struct thread *thread, uint64_t ran_ns)
 	work_ns =
 		min(max(ran_ns - min(ran_ns, logging_ns), steps * FASTEST_STEP_PS / 1000), ran_ns);
 	sites_learn(log, end);
+	fold_count(&thread->lines.fold, steps, work_ns);
 	fold_begin(thread, work_ns, units);
 	for (entry = log; entry < end; entry = log_next(entry)) {
 		const struct block *block = log_block(entry);

@@ -42,6 +42,20 @@ static uint64_t times_of(const struct open_run *run, bool hot, uint64_t per_ns)
 	       (uint64_t)run->turns << SN_RUN_TURNS_SHIFT;
 }
 
+/* A drain may fill several events, so half of the count is kept for the next. */
+static uint64_t take_instruction_rate(struct fold *fold)
+{
+	uint64_t rate = fold->counted_ns > fold->uncounted_ns
+				? min(fold->instructions * 1000 / fold->counted_ns + 1,
+				      (uint64_t)UINT16_MAX)
+				: 0;
+
+	fold->instructions -= fold->instructions / 2;
+	fold->counted_ns -= fold->counted_ns / 2;
+	fold->uncounted_ns -= fold->uncounted_ns / 2;
+	return rate;
+}
+
 void fold_flush(struct thread *thread)
 {
 	struct fold *fold = &thread->lines.fold;
@@ -60,7 +74,8 @@ void fold_flush(struct thread *thread)
 		room->words[run->word + 1] = times_of(
 			run, room->words[run->word] & (SN_RUN_HOT | SN_RUN_ATOMIC), per_ns);
 	room->words[SN_ACCESSES_SPAN_NS] = span_ns;
-	room->words[SN_ACCESSES_SAMPLE] = fold->level | (uint64_t)salt << SN_SALT_SHIFT;
+	room->words[SN_ACCESSES_SAMPLE] = fold->level | (uint64_t)salt << SN_SALT_SHIFT |
+					  take_instruction_rate(fold) << SN_INSTRUCTION_RATE_SHIFT;
 	rate_charge(thread, 0, fold->sampled_runs, 0);
 	fold->words = fold->runs = fold->sampled_runs = 0;
 	event_emit(thread, SN_ACCESSES, 0, room->words, words);

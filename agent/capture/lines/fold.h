@@ -24,6 +24,13 @@ struct accesses {
 void fold_begin(struct thread *thread, uint64_t work_ns, uint64_t units);
 void fold_end(struct thread *thread);
 
+/* So many instructions took this much of the work; 0 if they were not counted. */
+static inline void fold_count(struct fold *fold, uint64_t instructions, uint64_t work_ns)
+{
+	fold->instructions += instructions;
+	*(instructions ? &fold->counted_ns : &fold->uncounted_ns) += work_ns;
+}
+
 static inline void fold_advance(struct fold *fold, uint32_t units)
 {
 	fold->now = min(fold->now + units * fold->unit, fold->end);

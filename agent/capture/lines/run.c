@@ -54,14 +54,16 @@ static const struct group *leave_traces(struct thread *thread, bool goes_on)
 {
 	struct lines *lines = &thread->lines;
 	struct gate *gate = &thread->gate;
-	uint64_t hits = gate->fired, ns = lines->ran_ns;
+	uint64_t hits = gate->fired, ns = lines->ran_ns, instructions;
 
 	lines->ran_ns = 0;
 	lines->trial.ns += ns;
 	lines->trial.hits += hits;
+	instructions = speed_instructions(lines->tick_rip, ns, hits);
 	if (trial_kind(&lines->trial) != TRACE_COUNTED_BARE)
 		ns = speed_native_ns(lines->tick_rip, ns, hits,
 				     ns < COLD_STAY_NS && has_met_new_code(gate));
+	fold_count(&lines->fold, instructions, ns);
 	return drain_hits(thread, ns, goes_on);
 }
 
@@ -109,8 +111,6 @@ static struct trace *find_trace(struct thread *thread, uint64_t rip)
 			       ? traces_add(thread, rip, TRACE_CHECKED)
 			       : NULL;
 	trial_plan(thread);
-	if (trial->stages_left && trial_kind(trial) == TRACE_CHECKED)
-		trial_refuel(thread);
 	counted = traces_find(rip, trial_kind(trial));
 	if (!counted && trial_may_translate(trial))
 		counted = traces_add(thread, rip, trial_kind(trial));
@@ -162,6 +162,7 @@ void lines_resume(struct thread *thread, ucontext_t *context)
 	if (!jump)
 		return;
 	*rip = (greg_t)jump;
+	thread->lines.hits = 0;
 	drain_reset(thread);
 	gate->link = NULL;
 	gate->trace_exit = TRACE_NOT_LEFT;

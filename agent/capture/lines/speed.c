@@ -36,6 +36,8 @@
 #define REMEMBERED_TRIALS 32
 /* A region begins at the ratio of the whole process, which weighs as much as so many trials. */
 #define PRIOR_TRIALS 3
+/* Instructions are needed only to within a third, but must follow the phases of a loop. */
+#define REMEMBERED_COUNTS 4
 /* Before any trial: the median ratio of Splash-3 and GAPBS. */
 #define FIRST_RATIO (ONE * 2 / 3)
 
@@ -47,6 +49,7 @@
 /* Threads race for these without a lock; a lost update only costs a trial. */
 struct ratio {
 	uint32_t tag, trials;
+	uint32_t instructions; /* in ONE ns of checked traces, lately */
 	struct trace_cost checked, bare;
 	uint64_t native_ns;
 };
@@ -95,9 +98,22 @@ uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits, bool cold)
 	return less(ns, hits * HIT_PS) * ratio_near(rip, cold) / ONE;
 }
 
+uint64_t speed_instructions(uint64_t rip, uint64_t ns, uint64_t hits)
+{
+	const struct ratio *region = region_of(rip);
+
+	if (traces_counted_bytes() > MOST_COUNTED_BYTES)
+		return 0;
+	return (less(ns, hits * HIT_PS) *
+			(region->tag == (uint32_t)(rip >> REGION_SHIFT) ? region : &whole)
+				->instructions +
+		ONE - 1) /
+	       ONE;
+}
+
 enum trace_kind trial_kind(const struct trial *trial)
 {
-	if (!trial->stages_left || trial->stages_left > STAGES)
+	if (!trial->stages_left)
 		return TRACE_CHECKED;
 	return (trial->stages_left > 2) == trial->bare_first ? TRACE_COUNTED_BARE : TRACE_COUNTED;
 }
@@ -138,7 +154,15 @@ static void add_trial(struct ratio *ratio, const struct trial *trial)
 {
 	uint64_t both_ns = trial->checked.ns + trial->bare.ns + 1;
 	bool forgets = ratio->trials >= REMEMBERED_TRIALS;
+	uint64_t instructions = (uint64_t)ONE * ONE / (trial->checked.ns + 1);
 
+	ratio->instructions =
+		(uint32_t)(ratio->instructions ? (ratio->instructions * (REMEMBERED_COUNTS - 1ULL) +
+						  instructions) /
+							 REMEMBERED_COUNTS
+					       : instructions);
+	if (trial->only_counts)
+		return;
 	ratio->trials += !forgets;
 	add_cost(&ratio->checked, trial->checked, both_ns, forgets);
 	add_cost(&ratio->bare, trial->bare, both_ns, forgets);
@@ -164,28 +188,38 @@ static bool trial_is_due(struct thread *thread)
 		return false;
 	untried_ns += cpu_ns - *told_ns;
 	*told_ns = cpu_ns;
-	/* Bare traces would hide the first touches of thousands of pages, and time their faults. */
-	if (cpu_ns < thread->lines.fresh_cpu_ns + SETTLED_NS)
-		return false;
 	return untried_ns >= WORK_PER_TRIAL_NS >> (whole.trials ? whole.trials < EARLY_TRIALS : 2);
+}
+
+static void fill_tanks(struct thread *thread)
+{
+	struct trial *trial = &thread->lines.trial;
+
+	for (size_t i = 0; i < FUEL_TANKS; i++)
+		thread->gate.tanks[i] = (uint64_t)trial->fuel << FUEL_SHIFT;
+	trial->ns = trial->hits = 0;
 }
 
 void trial_plan(struct thread *thread)
 {
 	struct lines *lines = &thread->lines;
+	/* Bare traces would hide the first touches of thousands of pages, and time their faults. */
+	bool only_counts = thread->clock.cpu_ns < lines->fresh_cpu_ns + SETTLED_NS;
 
 	if (lines->trial.stages_left || !trial_is_due(thread))
 		return;
 	untried_ns = 0;
-	lines->trial = (struct trial){ .stages_left = STAGES + 1,
+	if (traces_counted_bytes() > MOST_COUNTED_BYTES) {
+		NOTICE(thread,
+		       "the code that runs most is too large for the host's caches once translated, so its instruction time may be off by a factor of two; --capture faults measures it");
+		return;
+	}
+	lines->trial = (struct trial){ .stages_left = only_counts ? STAGES / 2 : STAGES,
 				       .fuel = LEAST_FUEL,
 				       .rip = lines->tick_rip,
-				       .bare_first = thread_random(thread) & 1 };
-	if (traces_counted_bytes() <= MOST_COUNTED_BYTES)
-		return;
-	lines->trial.stages_left = 0;
-	NOTICE(thread,
-	       "the code that runs most is too large for the host's caches once translated, so its instruction time may be off by a factor of two; --capture faults measures it");
+				       .bare_first = only_counts || thread_random(thread) & 1,
+				       .only_counts = only_counts };
+	fill_tanks(thread);
 }
 
 static bool is_timed(const struct trial *trial)
@@ -234,15 +268,9 @@ static void end_portion(struct trial *trial, const struct gate *gate)
 
 void trial_refuel(struct thread *thread)
 {
-	struct trial *trial = &thread->lines.trial;
-
-	if (trial->stages_left > STAGES)
-		trial->stages_left = STAGES;
-	else if (trial->stages_left)
-		end_portion(trial, &thread->gate);
-	for (size_t i = 0; i < FUEL_TANKS; i++)
-		thread->gate.tanks[i] = (uint64_t)trial->fuel << FUEL_SHIFT;
-	trial->ns = trial->hits = 0;
+	if (thread->lines.trial.stages_left)
+		end_portion(&thread->lines.trial, &thread->gate);
+	fill_tanks(thread);
 }
 
 bool trial_may_translate(struct trial *trial)

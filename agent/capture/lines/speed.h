@@ -15,13 +15,16 @@
  * run into code that has no trace. */
 uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits, bool cold);
 
+/* The instructions that checked traces run there in that time, or 0 if no trial has counted any. */
+uint64_t speed_instructions(uint64_t rip, uint64_t ns, uint64_t hits);
+
 /* The thread is about to enter a trace: plans a trial if one is due. */
 void trial_plan(struct thread *thread);
 
 /* The kind of trace that the thread is to run. */
 enum trace_kind trial_kind(const struct trial *trial);
 
-/* The thread has run out of fuel, or has come to its trial. Gives it more. */
+/* The thread has run out of fuel. Gives it more. */
 void trial_refuel(struct thread *thread);
 
 /* A counted trace is missing. Returns whether it is worth making, and ends the trial if not. */

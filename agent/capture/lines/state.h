@@ -28,6 +28,7 @@ struct fold {
 	/* The drain's time is shared out evenly among its units. These count 1/65536 ns. */
 	uint64_t now, end, unit;
 	uint64_t last_page;
+	uint64_t instructions, counted_ns, uncounted_ns; /* since the last event */
 	uint64_t unreported_cost_ns, unreported_work_ns, unreported_runs;
 };
 
@@ -47,6 +48,7 @@ struct trace_cost {
 struct trial {
 	uint8_t stages_left;
 	bool bare_first;
+	bool only_counts; /* it has no bare stages */
 	uint16_t translations;
 	uint32_t fuel;
 	uint64_t rip;
@@ -64,6 +66,7 @@ struct lines {
 	bool interrupted; /* at an instruction where no trace need begin */
 	bool looks; /* its next blocks are a tick's full log */
 	uint32_t fuel; /* that its blocks were given */
+	uint64_t hits; /* since it last came from the kernel */
 	uint64_t ran_ns; /* in translated code since the last drain */
 	uint64_t unseen_ns; /* the kernel's share of the next lap there */
 	uint32_t atomics[ATOMIC_SLOTS]; /* a tag and a count for the lines of atomic instructions */

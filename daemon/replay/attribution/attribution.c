@@ -200,7 +200,7 @@ void waits_settle(struct attribution *attribution, struct thread_waits *waits)
 static void note_wait(struct attribution *attribution, const struct miss *miss, bool remote)
 {
 	const struct target *target = attribution->threads->target;
-	uint32_t overlap =
+	double overlap =
 		miss->prefetched ? target->nodes[miss->node].misses_in_flight : miss->parallelism;
 	struct thread_waits *waits;
 

@@ -9,6 +9,7 @@
 
 #include "base/array.h"
 #include "base/spill.h"
+#include "daemon/replay/result/work.h"
 
 enum access_flags {
 	ACCESS_WRITE = 1,
@@ -18,6 +19,9 @@ enum access_flags {
 	ACCESS_FIRST_USE = 16, /* of its line */
 	ACCESS_GLIMPSED = 32, /* glimpses count its line's coherence misses instead */
 	ACCESS_SETTLED = 64, /* a sample of pages has seen a write to its line */
+	ACCESS_CLEARED = 128, /* the kernel has just fetched its line, to clear the page */
+	ACCESS_LEAVES_CORE = 256, /* it misses the private caches */
+	ACCESS_WALK_MISSES = 512, /* its page table is in no cache */
 };
 
 /* A run of one thread's reads or writes of a line. */
@@ -32,8 +36,8 @@ struct access {
 	uint16_t rank;
 	uint16_t hot; /* the number of its hot line, or 0 */
 	uint16_t home;
-	uint8_t flags;
-	uint8_t parallelism;
+	uint16_t flags : 11;
+	uint16_t parallelism : 5;
 };
 
 struct watch;
@@ -58,6 +62,7 @@ struct batch {
 	uint8_t level;
 	bool outside; /* the region of interest */
 	bool glimpse; /* its runs last until the thread's next glimpse */
+	struct work work; /* but for what misses of the target's last level add */
 	struct page_event page;
 	struct access accesses[];
 };

@@ -100,6 +100,8 @@ void access_locate(struct memory *memory, struct access *access, struct frame *f
 	access->home = frame->home;
 	access->page = frame->placed;
 	access->flags |= frame->touched_lines >> line & 1 ? 0 : ACCESS_FIRST_USE;
+	if (access->flags & ACCESS_FIRST_USE && frame->cleared_in == memory->frames.events)
+		access->flags |= ACCESS_CLEARED | ACCESS_PREFETCHED;
 	frame->touched_lines |= 1ULL << line;
 	if (memory->hot.glimpsed.count &&
 	    hot_is_glimpsed(&memory->hot, memory->threads->all.items[thread].space, address))
@@ -114,6 +116,29 @@ static uint64_t *code_slot(struct memory *memory, uint32_t thread, uint64_t word
 	if (!*codes)
 		*codes = calloc(SN_LINE_SLOTS, sizeof(**codes));
 	return *codes ? &(*codes)[(word >> SN_LINE_SLOT_SHIFT) % SN_LINE_SLOTS] : NULL;
+}
+
+/* The host's threads are taken to keep to its cores in turn. */
+static void charge_run(struct memory *memory, uint32_t number, struct access *access,
+		       const struct recent_page *recent)
+{
+	const struct thread *thread = &memory->threads->all.items[number];
+	const struct target_node *host = memory->options.host->nodes;
+	struct batch *batch = memory->draft;
+	struct core_use use = { .core = number % host->cores,
+				.cache = target_cpu_cache(host, number % host->cores),
+				.level = batch->level,
+				.page = recent->page +
+					((uint64_t)recent->space << (48 - SN_PAGE_SHIFT)),
+				.huge = recent->frame->huge[ON_HOST] };
+
+	core_model_access(&memory->models[ON_HOST], &use, *access, &batch->work.on[ON_HOST]);
+	use.node = thread->node;
+	use.core = thread->core;
+	use.cache = memory->threads->target->nodes[thread->node].first_cache + thread->cache;
+	use.huge = recent->frame->huge[ON_TARGET];
+	access->flags |= core_model_reach(&memory->models[ON_TARGET], &use, access,
+					  &batch->work.on[ON_TARGET]);
 }
 
 static int read_run(struct memory *memory, const struct sn_event *event, const __u64 *word,
@@ -139,6 +164,8 @@ static int read_run(struct memory *memory, const struct sn_event *event, const _
 	};
 	access_locate(memory, access, recent->frame, event->thread, address,
 		      hot ? 1 : page_weight(memory, batch->level));
+	if (!hot && memory->options.host)
+		charge_run(memory, event->thread, access, recent);
 	return hot ? hot_note(&memory->hot, access, event->thread, address, word[2]) : 0;
 }
 
@@ -163,12 +190,15 @@ static void prefetch_frames(struct memory *memory, const struct sn_event *event)
 int read_accesses(struct memory *memory, const struct sn_event *event)
 {
 	const __u64 *end = event->arg + event->words;
+	uint16_t rate = (uint16_t)(sn_arg(event, SN_ACCESSES_SAMPLE) >> SN_INSTRUCTION_RATE_SHIFT);
 
 	memory->draft->span_ns =
 		min(event->cpu_ns - memory->draft->start_cpu_ns, (uint64_t)UINT32_MAX);
 	if (memory->samples_lines)
 		memory->draft->level =
 			(uint8_t)min(sn_arg(event, SN_ACCESSES_SAMPLE) & UINT8_MAX, SN_MAX_LEVEL);
+	memory->draft->work.counted_ns = rate ? (double)memory->draft->span_ns : 0;
+	memory->draft->work.instructions = (double)memory->draft->span_ns * rate / 1000;
 	prefetch_frames(memory, event);
 	for (const __u64 *word = event->arg + SN_ACCESSES_HEAD_WORDS; end - word >= 2; word += 2) {
 		uint64_t *code = code_slot(memory, event->thread, *word);

@@ -32,11 +32,13 @@ static uint32_t advise(void *context, uint32_t thread, uint64_t address, double 
 static int start(struct memory *memory, struct error *err)
 {
 	const struct target *target = memory->threads->target;
+	const struct target *host = memory->options.host;
 	bool samples_pages =
 		!memory->samples_lines && strcmp(memory->options.capture, "exact") != 0;
 
 	memory->played.target = target;
 	memory->frames.threads = memory->threads;
+	memory->frames.host = host;
 	memory->frames.hooks = (struct frames_hooks){ memory, pages_frame_leaves, advise };
 	memory->frames.placement = placement_new(memory->options.policy, memory->threads, err);
 	memory->routes = memory->frames.placement ? routes_new(target, err) : NULL;
@@ -48,11 +50,16 @@ static int start(struct memory *memory, struct error *err)
 	if (!memory->coherence)
 		return -1;
 	memory->draft = malloc(sizeof(struct batch) + SN_MAX_WORDS * sizeof(struct access));
-	if (!memory->draft ||
-	    tally_start(&memory->tally, &memory->played, &memory->result->accesses) ||
-	    (samples_pages && !(memory->pages = pages_new(memory))))
+	memory->tally = (struct tally){ .accesses = &memory->result->accesses,
+					.attribution = memory->attribution };
+	segments_start(&memory->tally.segments, &memory->played, samples_pages);
+	memory->result->accesses.matrix =
+		calloc((size_t)target->node_count * target->node_count, sizeof(double));
+	if (!memory->draft || !memory->result->accesses.matrix ||
+	    (samples_pages && !(memory->pages = pages_new(memory))) ||
+	    (host && (core_model_start(&memory->models[ON_TARGET], target, ON_TARGET, host) ||
+		      core_model_start(&memory->models[ON_HOST], host, ON_HOST, host))))
 		return error_no_memory(err);
-	memory->tally.attribution = memory->attribution;
 	return 0;
 }
 
@@ -94,7 +101,9 @@ void memory_free(struct memory *memory)
 	array_free(&memory->playing);
 	batches_clear(&memory->batches);
 	hot_clear(&memory->hot);
-	tally_clear(&memory->tally);
+	segments_clear(&memory->tally.segments);
+	for (int role = 0; role < MACHINE_ROLES; role++)
+		core_model_clear(&memory->models[role]);
 	threads_clear(&memory->played);
 	coherence_free(memory->coherence);
 	surveyor_free(memory->surveyor);
@@ -114,6 +123,24 @@ static int fill_draft(struct memory *memory, const struct sn_event *event)
 	if (event->type == SN_ACCESSES)
 		return read_accesses(memory, event);
 	return event->type == SN_LINES ? read_old_lines(memory, event) : 0;
+}
+
+/* The event's faults wait for the thread's next batch. */
+static void charge_faults(struct memory *memory, const struct sn_event *event)
+{
+	struct work *faults = &memory->readers.items[event->thread].faults;
+
+	for (int role = 0; role < MACHINE_ROLES; role++) {
+		if (memory->options.host && !memory->threads->outside)
+			faults->on[role].fault_ns += core_model_fault_ns(
+				&memory->models[role], role == ON_HOST ? 0 : memory->draft->node,
+				&memory->frames.faults[role]);
+		memory->frames.faults[role] = (struct page_faults){ 0 };
+	}
+	if (!memory_takes(event))
+		return;
+	work_add(&memory->draft->work, faults);
+	*faults = (struct work){ 0 };
 }
 
 int memory_observe(struct memory *memory, const struct sn_event *event, struct error *err)
@@ -137,8 +164,10 @@ int memory_observe(struct memory *memory, const struct sn_event *event, struct e
 		.cache = memory->pages ? 0 : memory->threads->all.items[event->thread].cache,
 		.outside = memory->threads->outside
 	};
-	if (fill_draft(memory, event))
+	if (fill_draft(memory, event) || memory->models[ON_TARGET].failed ||
+	    memory->models[ON_HOST].failed)
 		return error_no_memory(err);
+	charge_faults(memory, event);
 	return memory_takes(event)
 		       ? batches_put(&memory->batches, event->thread, memory->draft, err)
 		       : 0;
@@ -228,7 +257,7 @@ static int finish_lines(struct memory *memory)
 				 "exact capture slows the program, so its instruction time is an estimate: the time in translated code less that of logging. Trust the counts, and take times from a default run");
 }
 
-const struct demand *memory_finish(struct memory *memory, struct error *err)
+struct demand *memory_finish(struct memory *memory, struct error *err)
 {
 	int failed;
 
@@ -238,16 +267,19 @@ const struct demand *memory_finish(struct memory *memory, struct error *err)
 	for (size_t i = 0; !failed && i < memory->threads->all.count; i++) {
 		memory->played.all.items[i].cpu_ns = memory->threads->all.items[i].cpu_ns;
 		memory->played.all.items[i].node = memory->threads->all.items[i].node;
+		if (i < memory->readers.count)
+			segments_add_work(&memory->tally.segments, (uint32_t)i,
+					  &memory->readers.items[i].faults, 0);
 	}
 	memory->played.outside = false;
 	failed = failed || (memory->pages ? pages_finish(memory->pages) : finish_lines(memory));
-	tally_finish(&memory->tally);
-	if (failed || memory->tally.failed || hot_finish(&memory->hot, memory->result) ||
+	segments_finish(&memory->tally.segments);
+	if (failed || memory->tally.segments.failed || hot_finish(&memory->hot, memory->result) ||
 	    placement_report(memory->frames.placement, memory->result)) {
 		error_no_memory(err);
 		return NULL;
 	}
-	return &memory->tally.demand;
+	return &memory->tally.segments.demand;
 }
 
 int memory_report(const struct memory *memory)

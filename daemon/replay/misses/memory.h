@@ -23,6 +23,7 @@ typedef int memory_source_fn(void *context, struct error *err);
 struct memory_options {
 	const char *policy;
 	const char *capture; /* as in a recording's header */
+	const struct target *host; /* or NULL */
 	memory_source_fn *source;
 	void *context;
 };
@@ -78,7 +79,7 @@ double memory_slack_ns(const struct memory *memory, uint32_t thread);
 double memory_play(struct memory *memory, uint32_t thread, double now_ns);
 
 /* Plays what is left, and completes the result's accesses. The demand lasts as long as `memory`. */
-const struct demand *memory_finish(struct memory *memory, struct error *err);
+struct demand *memory_finish(struct memory *memory, struct error *err);
 
 /* Once the result has its threads: warns of the lines that cost most. -1 without memory. */
 int memory_report(const struct memory *memory);

@@ -21,6 +21,7 @@
 struct turn {
 	const struct access *access;
 	uint32_t node, cache;
+	bool first; /* of its run */
 	uint32_t thinning; /* the turns of its run that it stands for */
 	double now_ns;
 	double stall_ns;
@@ -161,6 +162,11 @@ static int count_miss(struct memory *memory, struct turn *turn, struct hot_line 
 		miss.parallelism = 1;
 		miss.contended_ns =
 			queue_at(line, turn, latency->idle_ns) + weight * latency->local_ns;
+	} else if (memory->options.host) {
+		miss.walks = turn->access->flags & ACCESS_WALK_MISSES &&
+			     miss.transaction.kind == TRANSACTION_MEMORY;
+		miss.parallelism = core_model_miss(&memory->models[ON_TARGET], turn->node,
+						   turn->access, weight, &miss.costs[ON_TARGET]);
 	}
 	turn->stall_ns =
 		miss.contended_ns +
@@ -237,6 +243,8 @@ static int play_turn(struct memory *memory, struct turn *turn)
 	memory->writeback_weight = weight;
 	if (coherence_access(memory->coherence, &request, &outcome))
 		return -1;
+	if (turn->first)
+		core_model_note(&memory->models[ON_TARGET], access, !outcome.hit);
 	took = outcome.hit ? line && hand_over(memory, turn, line)
 			   : count_miss(memory, turn, line, &outcome, weight);
 	if (line) {
@@ -284,6 +292,7 @@ static int play_first(struct memory *memory, struct playing *playing, struct tur
 		note_fight(memory, memory->thread,
 			   batch_cpu_ns(batch, max(access->first, access->last)));
 	turn->access = access;
+	turn->first = true;
 	if (play_turn(memory, turn))
 		return -1;
 	return access->turns > 1
@@ -333,8 +342,13 @@ int memory_begin_batch(struct memory *memory, uint32_t thread, struct error *err
 		__builtin_prefetch(&batch->accesses[i]);
 	memory->level = max(memory->level, batch->level);
 	move_to(memory, thread, batch->node, batch->start_cpu_ns, batch->outside);
-	if (!memory->pages || batch->glimpse)
-		tally_census(&memory->tally, thread, memory->pages);
+	if (batch->glimpse)
+		segments_glimpse(&memory->tally.segments, thread);
+	if (!batch->outside)
+		segments_add_work(
+			&memory->tally.segments, thread, &batch->work,
+			batch_cpu_ns(batch,
+				     batch->count ? batch->accesses[batch->count - 1].first : 0));
 	if (batch->page.type && pages_play(memory->pages, batch))
 		return error_no_memory(err);
 	if (batch->page.type || !batch->count)
@@ -418,5 +432,5 @@ double memory_play(struct memory *memory, uint32_t thread, double now_ns)
 	} else {
 		return 0;
 	}
-	return status || memory->tally.failed ? -1 : turn.stall_ns + repay(memory, thread);
+	return status || memory->tally.segments.failed ? -1 : turn.stall_ns + repay(memory, thread);
 }

@@ -3,6 +3,7 @@
 
 #include "coherence/coherence.h"
 #include "daemon/replay/misses/batch.h"
+#include "daemon/replay/misses/core_model.h"
 #include "daemon/replay/misses/hot.h"
 #include "daemon/replay/misses/memory.h"
 #include "daemon/replay/misses/runs.h"
@@ -28,6 +29,7 @@ struct recent_page {
 struct reader {
 	uint64_t *codes; /* SN_LINE_SLOTS instructions, or NULL */
 	uint64_t glimpsed_cpu_ns;
+	struct work faults; /* that no batch has taken yet */
 };
 
 /* A thread in target order. */
@@ -62,6 +64,7 @@ struct memory {
 	struct batch *draft; /* with room for SN_MAX_WORDS accesses */
 
 	struct batches batches;
+	struct core_model models[MACHINE_ROLES]; /* only if the host is known */
 	struct hot_lines hot;
 
 	/* In target order. */

@@ -1,10 +1,16 @@
 #include "daemon/replay/os/frames.h"
 
 #include <simnuma/event_kernel.h>
+#include <string.h>
 
 #include "base/random.h"
 #include "base/util.h"
 #include "daemon/replay/os/touchers.h"
+
+/* Linux's fault_around_bytes: a read of a file maps so many pages. */
+#define FAULT_AROUND_PAGES 16
+/* More than the buffers of any probes hold, so a longer run is damage. */
+#define LONGEST_RUN (1U << 24)
 
 /* Pages that show an object. */
 struct object_range {
@@ -17,6 +23,7 @@ struct space {
 	uint32_t forked_from; /* or its own number */
 	struct map pages;
 	struct touchers touchers;
+	struct areas areas;
 	ARRAY(struct object_range) ranges;
 };
 
@@ -71,6 +78,7 @@ static void end_space(struct frames *frames, struct space *space)
 	map_remove(&frames->spaces, space->number);
 	map_free(&space->pages);
 	touchers_clear(&space->touchers);
+	areas_clear(&space->areas);
 	array_free(&space->ranges);
 	free(space);
 	frames->changes++;
@@ -92,7 +100,7 @@ static int start_thread(struct frames *frames, uint32_t number)
 	const struct thread *thread = &frames->threads->all.items[number];
 	bool execs = map_find(&frames->spaces_by_pid, thread->pid);
 	struct map_entry *owned;
-	struct space *space;
+	struct space *space, *parent;
 
 	if (find_space(frames, thread->space))
 		return 0;
@@ -102,9 +110,11 @@ static int start_thread(struct frames *frames, uint32_t number)
 	if (!space || !owned)
 		return -1;
 	owned->value = thread->space;
-	if (!execs && thread->parent < frames->threads->all.count)
-		space->forked_from = frames->threads->all.items[thread->parent].space;
-	return 0;
+	if (execs || thread->parent >= frames->threads->all.count)
+		return 0;
+	space->forked_from = frames->threads->all.items[thread->parent].space;
+	parent = find_space(frames, space->forked_from);
+	return parent ? areas_copy(&space->areas, &parent->areas) : 0;
 }
 
 struct page_entry {
@@ -200,7 +210,12 @@ static int change_range(struct frames *frames, struct space *space, const struct
 	}
 	array_free(&list);
 	frames->changes++;
-	return event->type == SN_DISCARD ? result : result ?: cut_ranges(space, first, count, moves, to);
+	areas_discard(&space->areas, first, count);
+	if (result || event->type == SN_DISCARD)
+		return result;
+	return cut_ranges(space, first, count, moves, to)
+		       ?: moves ? areas_move(&space->areas, first, count, to)
+				: areas_change(&space->areas, first, count, UINT64_MAX, 0);
 }
 
 static int migrate(struct frames *frames, struct page_range range)
@@ -225,6 +240,62 @@ static int migrate(struct frames *frames, struct page_range range)
 	return result;
 }
 
+/* The first fault in an aligned range decides on each machine whether it gets a huge page. */
+static struct huge_range settle_range(struct frames *frames, struct space *space, uint32_t thread,
+				      uint64_t page)
+{
+	const struct target *machines[] = { [ON_TARGET] = frames->threads->target,
+					    [ON_HOST] = frames->host ?: frames->threads->target };
+	struct huge_range *range = areas_huge_range(&space->areas, page);
+
+	frames->failed |= !range;
+	if (!range || range->settled)
+		return range ? *range : (struct huge_range){ 0 };
+	range->settled = true;
+	for (int role = 0; role < MACHINE_ROLES; role++) {
+		range->huge[role] =
+			areas_allow_huge(&space->areas, page, machines[role]->os.huge_pages);
+		frames->faults[role].count += range->huge[role];
+		frames->faults[role].cleared_pages += range->huge[role] ? HUGE_PAGES : 0;
+	}
+	if (range->huge[ON_TARGET])
+		range->home = (uint16_t)placement_place_huge(frames->placement, space->number, page,
+							     thread);
+	return *range;
+}
+
+static void count_faults(struct frames *frames, const struct huge_range *range, double count,
+			 double cleared_pages)
+{
+	for (int role = 0; role < MACHINE_ROLES; role++) {
+		frames->faults[role].count += range->huge[role] ? 0 : count;
+		frames->faults[role].cleared_pages += range->huge[role] ? 0 : cleared_pages;
+	}
+}
+
+static bool is_anonymous(const struct space *space, uint64_t page)
+{
+	return areas_traits(&space->areas, page) & SN_AREA_ANONYMOUS;
+}
+
+/* These faults are seen one by one. The sample stands only for those that are not. */
+static int note_touched(struct frames *frames, struct space *space, const struct sn_event *event)
+{
+	uint64_t first = sn_arg(event, 0), count = min(sn_arg(event, 1), LONGEST_RUN);
+
+	for (uint64_t page = first; page - first < count; page++) {
+		const struct map_entry *entry = map_find(&space->pages, page);
+		struct huge_range range;
+
+		if (touchers_find(&space->touchers, page, SN_NO_THREAD) != SN_NO_THREAD ||
+		    (entry && ((const struct frame *)entry->pointer)->home != NO_HOME))
+			continue;
+		range = settle_range(frames, space, event->thread, page);
+		count_faults(frames, &range, 1, is_anonymous(space, page));
+	}
+	return touchers_note(&space->touchers, first, count, event->thread);
+}
+
 static int follow(struct frames *frames, const struct sn_event *event)
 {
 	struct space *space;
@@ -246,9 +317,13 @@ static int follow(struct frames *frames, const struct sn_event *event)
 							 sn_arg(event, 3) >> SN_PAGE_SHIFT });
 	case SN_TOUCHED:
 		space = space_of(frames, event->thread);
+		return space ? note_touched(frames, space, event) : -1;
+	case SN_AREA:
+		space = space_of(frames, event->thread);
 		return !space ? -1
-			      : touchers_note(&space->touchers, sn_arg(event, 0), sn_arg(event, 1),
-					      event->thread);
+			      : areas_change(&space->areas, sn_arg(event, 0) >> SN_PAGE_SHIFT,
+					     sn_arg(event, 1) >> SN_PAGE_SHIFT, sn_arg(event, 2),
+					     sn_arg(event, 3));
 	case SN_UNMAP:
 	case SN_DISCARD:
 	case SN_MOVE:
@@ -264,9 +339,10 @@ int frames_observe(struct frames *frames, const struct sn_event *event, struct e
 	struct page_range moved;
 	int migrates = placement_observe(frames->placement, event, &moved, err);
 
+	frames->events++;
 	if (migrates < 0)
 		return -1;
-	if ((migrates && migrate(frames, moved)) ||
+	if (frames->failed || (migrates && migrate(frames, moved)) ||
 	    (event->thread != SN_NO_THREAD && follow(frames, event)))
 		return error_no_memory(err);
 	return 0;
@@ -350,7 +426,7 @@ uint32_t frames_likely_home(const struct frames *frames, uint32_t thread, uint64
 }
 
 static void choose_home(struct frames *frames, struct frame *frame, uint32_t thread,
-			uint64_t address)
+			uint64_t address, const struct huge_range *range)
 {
 	uint32_t advised =
 		frames->hooks.advises(frames->hooks.context, thread, address, frame->weight);
@@ -358,6 +434,8 @@ static void choose_home(struct frames *frames, struct frame *frame, uint32_t thr
 	uint64_t page = address >> SN_PAGE_SHIFT;
 
 	frame->placed = frames->placed++;
+	if (advised == NO_HOME && range->huge[ON_TARGET])
+		advised = range->home;
 	if (advised != NO_HOME) {
 		frame->home =
 			(uint16_t)placement_place_at(frames->placement, advised, frame->weight);
@@ -383,37 +461,41 @@ static const struct frame *parents_frame(const struct frames *frames, uint32_t n
 	return frame && frame->home != NO_HOME ? frame : NULL;
 }
 
-/* Kernel probes may have seen an earlier touch than the agent did. */
-static uint32_t first_toucher(const struct frames *frames, const struct frame *frame,
-			      uint32_t thread, uint64_t page)
-{
-	const struct space *space = find_space(frames, frames->threads->all.items[thread].space);
-
-	return space && !frame->borrowed ? touchers_find(&space->touchers, page, thread) : thread;
-}
-
 void frames_touch(struct frames *frames, struct frame *frame, uint32_t thread, uint64_t address,
 		  bool write, double weight)
 {
+	struct space *space = find_space(frames, frames->threads->all.items[thread].space);
 	uint64_t page = address >> SN_PAGE_SHIFT;
-	const struct thread *toucher;
 	const struct frame *original;
+	struct huge_range range;
+	uint32_t earlier;
 
-	if (!frame_needs_home(frame, write))
+	if (!space || !frame_needs_home(frame, write))
 		return;
-	thread = first_toucher(frames, frame, thread, page);
-	toucher = &frames->threads->all.items[thread];
-	original = write || frame->shared ? NULL : parents_frame(frames, toucher->space, page);
+	/* Kernel probes may have seen an earlier touch than the agent did. */
+	earlier = frame->borrowed ? SN_NO_THREAD
+				  : touchers_find(&space->touchers, page, SN_NO_THREAD);
+	thread = earlier == SN_NO_THREAD ? thread : earlier;
+	original = write || frame->shared ? NULL : parents_frame(frames, space->number, page);
+	range = settle_range(frames, space, thread, page);
+	if (earlier == SN_NO_THREAD && !original)
+		count_faults(frames, &range,
+			     write || is_anonymous(space, page) ? weight
+								: weight / FAULT_AROUND_PAGES,
+			     is_anonymous(space, page) ? weight : 0);
 	if (frame->borrowed)
 		frame->number = frames->numbered++;
 	frame->borrowed = original;
 	frame->weight = (float)weight;
-	frame->first_node = original ? original->first_node : (uint16_t)toucher->node;
+	frame->cleared_in = is_anonymous(space, page) && !original ? frames->events : 0;
+	memcpy(frame->huge, original ? original->huge : range.huge, sizeof(frame->huge));
+	frame->first_node =
+		original ? original->first_node : (uint16_t)frames->threads->all.items[thread].node;
 	frame->interleaved = original && original->interleaved;
 	if (original)
 		frame->home = original->home;
 	else
-		choose_home(frames, frame, thread, address);
+		choose_home(frames, frame, thread, address, &range);
 	frames->live_pages += original ? 0 : weight;
 }
 

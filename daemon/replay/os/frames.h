@@ -8,6 +8,7 @@
 #include <stdbool.h>
 
 #include "base/map.h"
+#include "daemon/replay/os/areas.h"
 #include "daemon/replay/os/placement.h"
 
 #define NO_HOME UINT16_MAX
@@ -23,9 +24,15 @@ struct frame {
 	uint32_t born_epoch; /* sampled capture: the window's, at the first touch */
 	uint16_t home; /* NO_HOME until it is touched */
 	uint16_t first_node;
+	uint32_t cleared_in; /* the event in which the kernel cleared it, or 0 */
+	bool huge[MACHINE_ROLES];
 	bool shared;
 	bool interleaved; /* over all nodes */
 	bool borrowed; /* from the parent of a fork, until it is written */
+};
+
+struct page_faults {
+	double count, cleared_pages;
 };
 
 struct frames_hooks {
@@ -40,6 +47,7 @@ struct space;
 
 struct frames {
 	const struct threads *threads;
+	const struct target *host; /* or NULL */
 	struct placement *placement;
 	struct frames_hooks hooks;
 	struct map spaces, spaces_by_pid;
@@ -48,6 +56,9 @@ struct frames {
 	uint32_t placed;
 	uint64_t changes; /* when this changes, frames_get() may give other answers */
 	double live_pages; /* scaled */
+	uint32_t events;
+	struct page_faults faults[MACHINE_ROLES]; /* since the caller zeroed them */
+	bool failed; /* for lack of memory */
 };
 
 /* Follows processes, mappings and migrations. */

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/util.h"
+#include "daemon/replay/os/areas.h"
 #include "daemon/replay/os/memory.h"
 #include "daemon/replay/os/policies.h"
 #include "target/policy_option.h"
@@ -86,6 +87,17 @@ uint32_t placement_place(struct placement *placement, uint32_t space, uint64_t p
 	return memories_take(
 		&placement->memories, sn_policy_start(policy, page, node_of(placement, thread)),
 		sn_policy_wanted(policy), policy->mode == SN_POLICY_BIND, weight * SN_PAGE_BYTES);
+}
+
+uint32_t placement_place_huge(struct placement *placement, uint32_t space, uint64_t page,
+			      uint32_t thread)
+{
+	const struct sn_policy *policy = policy_of(placement, space, page, thread);
+
+	return memories_take(
+		&placement->memories,
+		sn_policy_start(policy, page >> HUGE_SHIFT, node_of(placement, thread)),
+		sn_policy_wanted(policy), policy->mode == SN_POLICY_BIND, 0);
 }
 
 bool placement_interleaved(const struct placement *placement, uint32_t space, uint64_t page,

@@ -29,6 +29,10 @@ void placement_free(struct placement *placement);
 uint32_t placement_place(struct placement *placement, uint32_t space, uint64_t page,
 			 uint32_t thread, double weight);
 
+/* The home of the huge page that holds it. Its pages are charged by placement_place_at(). */
+uint32_t placement_place_huge(struct placement *placement, uint32_t space, uint64_t page,
+			      uint32_t thread);
+
 /* Whether a page that placement_place() has just put there took its turn among all nodes. */
 bool placement_interleaved(const struct placement *placement, uint32_t space, uint64_t page,
 			   uint32_t thread, uint32_t home);

@@ -64,6 +64,15 @@ static uint32_t cache_in_turn(const struct target_node *node, const uint64_t *ma
 	return count ? choices[nth % count] : 0;
 }
 
+static uint32_t core_in_turn(const struct target_node *node, const uint64_t *mask, uint32_t nth)
+{
+	uint32_t cpu = node->first_cpu;
+
+	for (nth %= max(usable_cores(node, mask), 1); !cpu_mask_has(mask, cpu) || nth--;)
+		cpu++;
+	return target_cpu_core(node, cpu);
+}
+
 static void settle(struct threads *threads, uint32_t number)
 {
 	const struct target *target = threads->target;
@@ -76,6 +85,7 @@ static void settle(struct threads *threads, uint32_t number)
 		thread->node = place.node;
 	else
 		thread->node = node_in_turn(target, thread->pinned, &nth, compact);
+	thread->core = core_in_turn(&target->nodes[thread->node], thread->pinned, nth);
 	thread->cache = cache_in_turn(&target->nodes[thread->node], thread->pinned, nth, compact);
 }
 
@@ -200,6 +210,10 @@ int threads_observe(struct threads *threads, const struct sn_event *event, struc
 		return start(threads, event, err);
 	case SN_PIN:
 		return pin(threads, event, err);
+	case SN_TICK:
+	case SN_EXIT:
+		thread->call_ns = max(thread->call_ns, sn_arg(event, 0));
+		return 0;
 	case SN_NAME:
 		name[0] = sn_arg(event, 0);
 		name[1] = sn_arg(event, 1);

@@ -17,10 +17,12 @@ struct thread {
 	uint32_t parent; /* or SN_NO_THREAD */
 	char name[17];
 	uint32_t node; /* one with CPUs */
+	uint32_t core; /* of the machine; it may share that with other threads */
 	uint32_t cache; /* which of that node's last-level caches */
 	/* A bit for each CPU that it may use, or NULL for all. Lasts as long as the table. */
 	const uint64_t *pinned;
 	uint64_t cpu_ns; /* of its latest event */
+	uint64_t call_ns; /* of all its CPU time, in system calls */
 	uint64_t skipped_ns; /* further CPU time, outside the region of interest */
 };
 

@@ -4,8 +4,6 @@
 #include "base/util.h"
 
 #define CHUNK_PAGES 128
-/* More than the buffers of any probes hold, so a longer run is damage. */
-#define LONGEST_RUN (1U << 24)
 
 struct chunk {
 	uint32_t used;
@@ -30,7 +28,7 @@ static struct chunk *get_chunk(struct touchers *touchers, uint64_t number)
 
 int touchers_note(struct touchers *touchers, uint64_t first, uint64_t count, uint32_t thread)
 {
-	for (uint64_t page = first; page - first < min(count, LONGEST_RUN); page++) {
+	for (uint64_t page = first; page - first < count; page++) {
 		struct chunk *chunk = get_chunk(touchers, page / CHUNK_PAGES);
 
 		if (!chunk)

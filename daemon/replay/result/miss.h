@@ -1,6 +1,7 @@
 /* An access that a node's cache could not serve, as it is counted and attributed. */
 #pragma once
 
+#include "daemon/replay/result/work.h"
 #include "target/traffic.h"
 
 enum miss_cause {
@@ -15,7 +16,9 @@ struct miss {
 	enum miss_cause cause;
 	double weight;
 	bool prefetched;
-	uint32_t parallelism;
+	bool walks; /* its page table comes from the same memory first */
+	double parallelism;
+	struct memory_costs costs[MACHINE_ROLES];
 	uint32_t node;
 	uint64_t cpu_ns;
 	uint32_t cell; /* see attribution_cell() */

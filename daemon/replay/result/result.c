@@ -1,8 +1,11 @@
 #include "daemon/replay/result/result.h"
 
+#include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+
+#include "daemon/replay/result/comparison.h"
 
 static bool has_warning(const struct result *result, const char *text)
 {
@@ -11,8 +14,6 @@ static bool has_warning(const struct result *result, const char *text)
 			return true;
 	return false;
 }
-
-#include "daemon/replay/result/comparison.h"
 
 int result_warn(struct result *result, const char *format, ...)
 {
@@ -36,6 +37,19 @@ int result_warn(struct result *result, const char *format, ...)
 	}
 	*slot = text;
 	return 0;
+}
+
+double result_time_ci95_s(const struct result *result)
+{
+	const struct time_errors *errors = &result->time_errors;
+
+	return hypot(errors->sample_s, hypot(errors->host_s, errors->model_s));
+}
+
+double result_difference_ci95_s(const struct result *a, const struct result *b)
+{
+	return time_difference_ci95_s(a->time_errors, b->time_errors, true,
+				      fmax(a->critical_path.rmem_s, b->critical_path.rmem_s));
 }
 
 const char *result_less_exact(const struct result *result)

@@ -6,6 +6,7 @@
 
 #include "base/array.h"
 #include "daemon/replay/result/result_details.h"
+#include "daemon/replay/result/time_errors.h"
 #include "daemon/replay/result/timeline.h"
 #include "target/target.h"
 
@@ -80,12 +81,15 @@ struct result {
 		uint64_t read_bytes, written_bytes; /* the physical I/O that threads waited for */
 	} host;
 	double host_s, target_s;
+	bool retimed; /* else instruction time is the host's CPU time */
+	struct time_errors time_errors;
 	bool has_region; /* all but host_s and `capture` then tell of the region of interest */
 	double region_host_s;
 	struct time_parts critical_path; /* adds up to target_s */
 	ARRAY(struct result_thread) threads; /* indexed by the events' thread numbers */
 	struct result_accesses accesses;
 	double remote_measured_ns, remote_analytic_ns;
+	double interpolated_share; /* of the first: waiting that was read between slices */
 	ARRAY(struct latency_bin) remote_latencies; /* rising; empty bins are left out */
 	ARRAY(struct latency_window) latency_windows; /* none without any remote access */
 	ARRAY(struct result_resource) resources; /* those that were used */
@@ -99,6 +103,11 @@ struct result {
 /* Adds a warning unless the same one is there. Returns 0, or -1 without memory. */
 __attribute__((format(printf, 2, 3))) int result_warn(struct result *result, const char *format,
 						      ...);
+
+double result_time_ci95_s(const struct result *result);
+
+/* Of a difference between two replays of one recording, whose errors go the same way. */
+double result_difference_ci95_s(const struct result *a, const struct result *b);
 
 #define LESS_EXACT_WITHOUT_PROBES \
 	"first touches by the kernel, who ended a wait, who waited for I/O"

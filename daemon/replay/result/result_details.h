@@ -82,7 +82,8 @@ struct result_advice {
 	char *how; /* a command line or a change of code */
 	char policy[32], place[32];
 	double target_s, remote;
-	bool helps; /* by enough to be worth the change */
+	double gain_ci95_s;
+	bool helps; /* by more than that, and enough to be worth the change */
 };
 
 struct result_details {

@@ -10,13 +10,18 @@
 #define MOST_SPANS 4096
 #define ALIKE_WITHIN 0.01
 
-static void add(struct time_parts *sum, const struct time_parts *more)
+void time_parts_add(struct time_parts *sum, const struct time_parts *more)
 {
 	sum->inst_s += more->inst_s;
 	sum->rmem_s += more->rmem_s;
 	sum->io_s += more->io_s;
 	sum->ready_s += more->ready_s;
 	sum->sync_s += more->sync_s;
+	sum->local_s += more->local_s;
+	sum->kernel_s += more->kernel_s;
+	sum->doubt_s += more->doubt_s;
+	sum->asleep_s += more->asleep_s;
+	sum->cpu_s += more->cpu_s;
 }
 
 static bool may_join(const struct timeline *timeline, const struct time_parts *a,
@@ -44,7 +49,7 @@ static void coarsen(struct timeline *timeline)
 	timeline->shortest_s = 4 * life_s / (double)timeline->spans.count;
 	for (size_t i = 1; i < timeline->spans.count; i++) {
 		if (may_join(timeline, &spans[last], &spans[i]))
-			add(&spans[last], &spans[i]);
+			time_parts_add(&spans[last], &spans[i]);
 		else
 			spans[++last] = spans[i];
 	}
@@ -57,7 +62,7 @@ int timeline_append(struct timeline *timeline, const struct time_parts *span, si
 	struct time_parts *slot;
 
 	if (count && may_join(timeline, &timeline->spans.items[count - 1], span)) {
-		add(&timeline->spans.items[count - 1], span);
+		time_parts_add(&timeline->spans.items[count - 1], span);
 		return 0;
 	}
 	if (count >= clamp(ALL_SPANS / threads, FEWEST_SPANS, MOST_SPANS))
@@ -69,14 +74,14 @@ int timeline_append(struct timeline *timeline, const struct time_parts *span, si
 	return 0;
 }
 
-double timeline_stall_s(const struct timeline *timeline, double inst_s)
+double timeline_stall_s(const struct timeline *timeline, double cpu_s)
 {
 	double stall_s = 0;
 
 	array_for_each(span, &timeline->spans) {
-		if (span->inst_s > inst_s)
-			return stall_s + span->rmem_s * inst_s / span->inst_s;
-		inst_s -= span->inst_s;
+		if (span->cpu_s > cpu_s)
+			return stall_s + span->rmem_s * cpu_s / span->cpu_s;
+		cpu_s -= span->cpu_s;
 		stall_s += span->rmem_s;
 	}
 	return stall_s;

@@ -10,22 +10,49 @@
  */
 #define SLICES_MAX 1024
 
-static void book(struct time_parts *parts, const struct actor *actor, double seconds)
+static struct time_parts running_span(const struct actor *actor, double seconds)
+{
+	const struct demand_segment *segment = actor->segment;
+	struct time_parts span = { .cpu_s = seconds / actor->stretch };
+
+	span.inst_s = min(span.cpu_s * actor->unloaded, seconds);
+	span.rmem_s = seconds - span.inst_s;
+	if (segment) {
+		double share = span.inst_s / segment_inst_ns(segment, actor->shares_core);
+
+		span.local_s = share * segment->local_ns;
+		span.kernel_s = share * segment->kernel_ns;
+		span.doubt_s = share * segment->doubt_ns;
+	}
+	return span;
+}
+
+static struct time_parts span_of(const struct actor *actor, double seconds)
 {
 	switch (actor->state) {
 	case ACTOR_RUNNING:
-		parts->inst_s += seconds / actor->stretch;
-		parts->rmem_s += seconds - seconds / actor->stretch;
-		break;
+		return running_span(actor, seconds);
 	case ACTOR_READY:
-		parts->ready_s += seconds;
-		break;
+		return (struct time_parts){ .ready_s = seconds };
 	case ACTOR_IN_IO:
-		parts->io_s += seconds;
-		break;
+		return (struct time_parts){ .io_s = seconds };
+	case ACTOR_BLOCKED:
+		return (struct time_parts){ .sync_s = seconds };
 	default:
-		parts->sync_s += seconds;
+		return (struct time_parts){ .sync_s = seconds, .asleep_s = seconds };
 	}
+}
+
+static void book(struct player *player, struct actor *actor, double seconds)
+{
+	const struct time_parts span = span_of(actor, seconds);
+
+	time_parts_add(&actor->path, &span);
+	if (actor->state == ACTOR_UNBORN)
+		return;
+	time_parts_add(&actor->parts, &span);
+	if (timeline_append(&actor->timeline, &span, player->actor_count))
+		player_out_of_memory(player);
 }
 
 void actor_settle(struct player *player, struct actor *actor)
@@ -36,17 +63,43 @@ void actor_settle(struct player *player, struct actor *actor)
 		return;
 	actor->since_ns = player->now_ns;
 	if (!player->memory)
-		book(&actor->path, actor, elapsed_ns * 1e-9);
-	if (!player->memory && actor->state != ACTOR_UNBORN) {
-		struct time_parts span = { 0 };
-
-		book(&actor->parts, actor, elapsed_ns * 1e-9);
-		book(&span, actor, elapsed_ns * 1e-9);
-		if (timeline_append(&actor->timeline, &span, player->actor_count))
-			player_out_of_memory(player);
-	}
+		book(player, actor, elapsed_ns * 1e-9);
 	if (actor->state == ACTOR_RUNNING)
 		actor->cpu_ns += elapsed_ns / actor->stretch;
+}
+
+void actor_find_segment(struct player *player, struct actor *actor)
+{
+	const struct demand_segment *segment = actor->segment;
+	double before = actor->unloaded;
+
+	if (!segment || actor->cpu_ns >= (double)segment->end_cpu_ns)
+		segment = actor->segment = demand_at(
+			stall_demand(player->stall), actor->life->number,
+			(uint64_t)min(actor->cpu_ns, 0x1p63), &actor->segment_begin_cpu_ns);
+	actor->unloaded =
+		segment ? segment_inst_ns(segment, actor->shares_core) /
+				  (double)(segment->end_cpu_ns - actor->segment_begin_cpu_ns)
+			: 1;
+	actor->stretch *= actor->unloaded / before;
+	actor->until_cpu_ns = segment ? (double)segment->end_cpu_ns : INFINITY;
+}
+
+static bool has_busy_sibling(const struct player *player, uint32_t cpu)
+{
+	const struct target_node *node = &player->target->nodes[player->node_of_cpu[cpu]];
+
+	for (uint32_t other = node->first_cpu + (cpu - node->first_cpu) % node->cores;
+	     other < node->first_cpu + node->cpus; other += node->cores)
+		if (other != cpu && player->on_cpu[other])
+			return true;
+	return false;
+}
+
+bool actor_shares_core(const struct player *player, const struct actor *actor)
+{
+	return player->target->cpu_count > player->target->core_count &&
+	       has_busy_sibling(player, actor->cpu);
 }
 
 void actor_run_on(struct player *player, struct actor *actor)
@@ -75,14 +128,18 @@ static bool may_use(const struct player *player, const struct actor *actor, uint
 static uint32_t idle_cpu_of(const struct player *player, const struct actor *actor, uint32_t node)
 {
 	const struct target_node *cpus = &player->target->nodes[node];
+	uint32_t shared = NO_CPU;
 
-	for (uint32_t core = 0; player->idle_on_node[node] && core < cpus->cpus; core++) {
-		uint32_t cpu = cpus->first_cpu + core;
+	for (uint32_t i = 0; player->idle_on_node[node] && i < cpus->cpus; i++) {
+		uint32_t cpu = cpus->first_cpu + i;
 
-		if (!player->on_cpu[cpu] && may_use(player, actor, cpu))
+		if (player->on_cpu[cpu] || !may_use(player, actor, cpu))
+			continue;
+		if (!has_busy_sibling(player, cpu))
 			return cpu;
+		shared = min(shared, cpu);
 	}
-	return NO_CPU;
+	return shared;
 }
 
 static uint32_t idle_cpu(const struct player *player, const struct actor *actor)

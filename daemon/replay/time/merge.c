@@ -34,7 +34,7 @@ static void hasten(void *context, uint32_t thread)
 static uint64_t node_busy_ns(void *context, uint32_t node)
 {
 	const struct player *player = context;
-	uint32_t busy = player->target->nodes[node].cores - player->idle_on_node[node];
+	uint32_t busy = player->target->nodes[node].cpus - player->idle_on_node[node];
 
 	return (uint64_t)clamp(player->now_ns * busy - player->unbusy_ns[node], 0, 0x1p62);
 }

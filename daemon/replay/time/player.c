@@ -65,6 +65,8 @@ static void bring_to_life(struct player *player, struct actor *actor, const stru
 {
 	follow(player, actor, parent);
 	actor->start_ns = player->now_ns;
+	if (player->stall)
+		actor_find_segment(player, actor);
 	read_step(player, actor);
 	watch(player, actor, actor->life->killer, WATCH_SLEEP);
 	make_ready(player, actor);
@@ -228,7 +230,7 @@ static void advance(struct player *player, struct actor *actor)
 	actor_settle(player, actor);
 	if (player->stall && has_reached(player, actor, actor->until_cpu_ns)) {
 		actor->cpu_ns = max(actor->cpu_ns, actor->until_cpu_ns);
-		actor->until_cpu_ns = INFINITY;
+		actor_find_segment(player, actor);
 		player->load_changed = true;
 	}
 	while ((!player->memory || merge_accesses(player, actor)) &&
@@ -251,8 +253,11 @@ static void solve(struct player *player)
 		struct actor *actor = player->running[i];
 
 		actor_settle(player, actor);
+		actor->shares_core = actor_shares_core(player, actor);
+		actor_find_segment(player, actor);
 		player->runners[i] = (struct runner){ .thread = actor->life->number,
 						      .cpu_ns = min(actor->cpu_ns, 0x1p63),
+						      .shares_core = actor->shares_core,
 						      .stretch = 1,
 						      .until_cpu_ns = UINT64_MAX };
 	}
@@ -266,7 +271,8 @@ static void solve(struct player *player)
 		bool changes =
 			runner->until_cpu_ns != UINT64_MAX && runner->until_cpu_ns > runner->cpu_ns;
 
-		actor->stretch = runner->stretch >= 1 ? runner->stretch : 1;
+		actor->stretch =
+			runner->stretch >= actor->unloaded ? runner->stretch : actor->unloaded;
 		actor->until_cpu_ns = changes ? (double)runner->until_cpu_ns : INFINITY;
 		actor_run_on(player, actor);
 	}
@@ -321,7 +327,7 @@ static void set_stage(struct player *player)
 		struct actor *actor = &player->actors[i];
 
 		actor->life = life;
-		actor->stretch = 1;
+		actor->stretch = actor->unloaded = 1;
 		actor->until_cpu_ns = INFINITY;
 		actor->node = life->birth_node;
 		actor->pinned = life->birth_pinned;

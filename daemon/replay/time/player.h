@@ -39,6 +39,10 @@ struct actor {
 	struct point expected;
 
 	double cpu_ns, stretch, until_cpu_ns;
+	const struct demand_segment *segment; /* in the second play; NULL after the last */
+	uint64_t segment_begin_cpu_ns;
+	bool shares_core;
+	double unloaded; /* its stretch without remote memory or queues */
 	double since_ns; /* cpu_ns, `parts` and `path` hold for this time, which a stall puts ahead
 			  */
 	bool in_batch; /* its next step comes after the rest of that */
@@ -157,6 +161,10 @@ void timer_cancel(struct player *player, struct actor *actor);
 /* cores.c */
 /* Books the time since the actor was last brought up to date. */
 void actor_settle(struct player *player, struct actor *actor);
+/* Takes up the segment that the actor has come to. It is slowed by the load as it was before. */
+void actor_find_segment(struct player *player, struct actor *actor);
+/* Whether another thread runs on its core. */
+bool actor_shares_core(const struct player *player, const struct actor *actor);
 /* Sets the timer of a running actor for the next thing that happens to it. */
 void actor_run_on(struct player *player, struct actor *actor);
 /* The actor runs if a core is to be had, and else queues for one. */

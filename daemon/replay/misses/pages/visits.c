@@ -164,10 +164,25 @@ static void count_part(struct pages *pages, uint32_t thread, uint64_t address, b
 		       const struct page_part *part)
 {
 	if (part->misses > 0)
-		tally_sample(&pages->memory->tally, thread, address >> SN_PAGE_SHIFT, part->misses);
+		segments_add_page(&pages->memory->tally.segments, thread, address >> SN_PAGE_SHIFT,
+				  part->misses);
 	if (part->misses > 0 || part->uses > 0)
-		pages->memory->tally.failed |=
+		pages->memory->tally.segments.failed |=
 			confidence_add(&pages->confidence, address, first_touch, part) != 0;
+}
+
+static void charge_miss(struct pages *pages, struct miss miss, bool cleared)
+{
+	struct memory *memory = pages->memory;
+	double bytes = memory->frames.live_pages * SN_PAGE_BYTES;
+
+	if (memory->options.host && !cleared) {
+		core_model_page_miss(&memory->models[ON_HOST], 0, &miss, bytes,
+				     &miss.costs[ON_HOST]);
+		miss.parallelism = core_model_page_miss(&memory->models[ON_TARGET], miss.node,
+							&miss, bytes, &miss.costs[ON_TARGET]);
+	}
+	tally_miss(&memory->tally, &miss);
 }
 
 static void count_writeback(struct pages *pages, const struct miss *miss)
@@ -190,8 +205,8 @@ void count_hidden(struct pages *pages, struct watch *watch, uint64_t rested_ns)
 	miss = reuses->example;
 	miss.weight *= (double)rested_ns * running_threads(pages, miss.node) *
 		       __builtin_popcountll(reuses->lines) * reuses->misses / reuses->ns;
-	tally_revisit(&pages->memory->tally, miss.thread);
-	tally_miss(&pages->memory->tally, &miss);
+	segments_revisit(&pages->memory->tally.segments, miss.thread);
+	charge_miss(pages, miss, false);
 	if (reuses->written)
 		count_writeback(pages, &miss);
 	portion_add(&pages->confidence.hidden, &miss, 1);
@@ -219,8 +234,8 @@ static bool count_miss(struct pages *pages, struct visit *visit, const struct ac
 	if (!(miss->weight > 0) || !miss_counts(pages->memory, access, miss))
 		return false;
 	if (!visit->batch->page.first_touch && miss->cause != MISS_COLD)
-		tally_revisit(&pages->memory->tally, miss->thread);
-	tally_miss(&pages->memory->tally, miss);
+		segments_revisit(&pages->memory->tally.segments, miss->thread);
+	charge_miss(pages, *miss, access->flags & ACCESS_CLEARED);
 	add_miss(&visit->part, miss, 1 / miss->weight);
 	if (visit->batch->page.twice)
 		portion_add(&pages->confidence.overlapped, miss, 0.5);

@@ -335,6 +335,5 @@ int pages_finish(struct pages *pages)
 		confidence->glimpsed += line->transfers;
 	confidence->phases = (double)pages->waits / fmax((double)memory->threads->all.count, 1);
 	confidence->page_weight = pages->touched_pages / fmax((double)pages->candidates, 1);
-	tally_steady_remnants(&memory->tally);
 	return confidence_report(confidence, memory->result);
 }

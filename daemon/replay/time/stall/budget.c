@@ -24,7 +24,6 @@
 #define MIN_ACCESSES 1000
 #define MAX_ACCESSES 200000
 #define EVENTS_PER_VISIT 1.5
-#define MODEL_EVENTS_PER_USE 3
 #define FLOOR_USES_PER_EVENT 4
 
 static double remote_accesses(const struct core_load *load)
@@ -117,11 +116,11 @@ uint64_t budget_slice_accesses(const struct budget *budget, double visits_per_ac
 	return (uint64_t)clamp(accesses, MIN_ACCESSES, MAX_ACCESSES);
 }
 
-void budget_pay(struct budget *budget, uint64_t events, uint64_t uses)
+void budget_pay(struct budget *budget, uint64_t events)
 {
 	budget->slices++;
 	budget->regret = 0;
-	budget->last_events = events + MODEL_EVENTS_PER_USE * uses;
+	budget->last_events = (double)events;
 	budget->spent += budget->last_events;
 }
 

@@ -42,7 +42,6 @@ double budget_patience_ns(const struct budget *budget);
 /* How many accesses the next slice should measure, if each visits this many queues. */
 uint64_t budget_slice_accesses(const struct budget *budget, double visits_per_access);
 
-/* For a slice, and for the queueing model beside it, whose work grows with the cores' `uses`. */
-void budget_pay(struct budget *budget, uint64_t events, uint64_t uses);
+void budget_pay(struct budget *budget, uint64_t events);
 
 bool budget_allows_floor(const struct budget *budget);

@@ -12,7 +12,7 @@
 /* A latency this far from a point's is no noise; the rest of the machine has changed. */
 #define CHANGED_LATENCY 0.25
 /* The doubt of one slice's own wait, as a share of it. */
-#define SLICE_NOISE 0.02
+#define POINT_NOISE 0.02
 /* Each further slice within this share of a point's latency lessens that doubt, up to a limit. */
 #define SAME_LATENCY 0.05
 #define MAX_CONFIRMATIONS 8
@@ -30,9 +30,9 @@ static struct queueing queueing_between(const struct queueing *from, const struc
 	return (struct queueing){
 		between(from->wait_ns, to->wait_ns, share),
 		between(from->remote_wait_ns, to->remote_wait_ns, share),
-		between(from->analytic_wait_ns, to->analytic_wait_ns, share),
 		between(from->held, to->held, share),
 		share < 0.5 && from->slice ? from->slice : to->slice,
+		false,
 	};
 }
 
@@ -157,7 +157,6 @@ static double extrapolate(const struct curve_point *last, double pressure, doubl
 	*queueing = (struct queueing){
 		.wait_ns = wait_ns + extra_ns,
 		.remote_wait_ns = growth * known->remote_wait_ns + extra_ns,
-		.analytic_wait_ns = growth * known->analytic_wait_ns + extra_ns,
 		.held = known->held,
 		.slice = known->slice,
 	};
@@ -197,7 +196,8 @@ double curve_read(const struct curve *curve, double pressure, double idle_ns,
 		if (high->pressure - pressure < pressure - low->pressure)
 			nearest = high;
 	}
+	queueing->simulated = fabs(nearest->pressure - pressure) <= SAME_PRESSURE * pressure;
 	return doubt + (fabs(queueing->wait_ns - nearest->queueing.wait_ns) +
-			SLICE_NOISE * queueing->wait_ns / (1 + nearest->confirmations)) /
+			POINT_NOISE * queueing->wait_ns / (1 + nearest->confirmations)) /
 			       (idle_ns + queueing->wait_ns + 1);
 }

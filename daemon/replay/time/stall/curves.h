@@ -12,9 +12,9 @@
 struct queueing {
 	double wait_ns; /* of an access */
 	double remote_wait_ns; /* of a remote one */
-	double analytic_wait_ns; /* the same by the queueing model */
 	double held; /* the factor by which bandwidth slows the core beyond that wait */
 	uint64_t slice; /* the latest behind these figures, counted from 1; 0: none */
+	bool simulated; /* a slice had this load; else the figures are interpolated */
 };
 
 struct curve_point {

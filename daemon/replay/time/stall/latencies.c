@@ -8,7 +8,8 @@ static void add_sums(struct latency_sums *to, const struct latency_sums *from, d
 {
 	to->accesses += share * from->accesses;
 	to->measured_ns += share * from->measured_ns;
-	to->analytic_ns += share * from->analytic_ns;
+	to->idle_ns += share * from->idle_ns;
+	to->interpolated_ns += share * from->interpolated_ns;
 }
 
 int latencies_add_slice(struct latencies *latencies, const struct histogram *seen)
@@ -57,8 +58,9 @@ void latencies_add(struct latencies *latencies, const struct footprint *footprin
 		return;
 	accesses = footprint->remote_count * cpu_ns / footprint->load.inst_ns;
 	sums = (struct latency_sums){ accesses, accesses * measured_ns,
-				      accesses * (footprint->remote_idle_ns +
-						  queueing->analytic_wait_ns) };
+				      accesses * footprint->remote_idle_ns,
+				      queueing->simulated ? 0
+							  : accesses * queueing->remote_wait_ns };
 	add_to_windows(latencies, &sums, begin_ns, end_ns);
 	if (queueing->slice)
 		means = &latencies->slices.items[queueing->slice - 1].stood_for;
@@ -155,10 +157,11 @@ int latencies_report(const struct latencies *latencies, struct result *result, s
 			return error_no_memory(err);
 		*window = (struct latency_window){ fmin((i + 1) * window_s, result->target_s),
 						   mean_of(sums->measured_ns, sums->accesses),
-						   mean_of(sums->analytic_ns, sums->accesses) };
+						   mean_of(sums->idle_ns, sums->accesses) };
 	}
 	result->remote_measured_ns = mean_of(total.measured_ns, total.accesses);
-	result->remote_analytic_ns = mean_of(total.analytic_ns, total.accesses);
+	result->remote_analytic_ns = mean_of(total.idle_ns, total.accesses);
+	result->interpolated_share = mean_of(total.interpolated_ns, total.measured_ns);
 	return report_distribution(latencies, result) ? error_no_memory(err) : 0;
 }
 

@@ -8,7 +8,8 @@
 #define LATENCY_WINDOWS 200
 
 struct latency_sums {
-	double accesses, measured_ns, analytic_ns;
+	double accesses, measured_ns, idle_ns;
+	double interpolated_ns; /* the waiting within measured_ns that no slice had the load of */
 };
 
 /* What one slice saw, and the accesses that it has stood for, by their mean latency. */
@@ -32,5 +33,6 @@ int latencies_add_slice(struct latencies *latencies, const struct histogram *see
 void latencies_add(struct latencies *latencies, const struct footprint *footprint,
 		   const struct queueing *queueing, double cpu_ns, double begin_ns, double end_ns);
 
+/* The analytic latencies are left at the idle ones. */
 int latencies_report(const struct latencies *latencies, struct result *result, struct error *err);
 void latencies_free(struct latencies *latencies);

@@ -28,6 +28,7 @@ static void read_curve(struct member *member, double pressure)
 		doubt = curve_read(member->curve, pressure, member->footprint.idle_ns,
 				   &member->queueing) +
 			DOUBT_PER_DISTANCE * crowding * max(member->curve_distance - 1, 0);
+	member->queueing.simulated &= member->curve_distance <= 1;
 	member->doubt = min(doubt, 1);
 	member->curve_stretch = footprint_stretch(&member->footprint, member->queueing.wait_ns) *
 				member->queueing.held;
@@ -88,16 +89,14 @@ static void pace_all(struct stall *stall, bool after_slice)
 	stall->changed_load = stall->changed_count = 0;
 }
 
-static int learn(struct stall *stall, const struct member *member, const struct slice_core *core,
-		 double analytic_ns)
+static int learn(struct stall *stall, const struct member *member, const struct slice_core *core)
 {
 	const struct footprint *footprint = &member->footprint;
 	struct curve_point point = {
 		.pressure = fmax(crowd_pressure(&stall->crowd, &member->profile), 1e-12),
 		.queueing = { core->wait_ns, core->remote_wait_ns,
-			      footprint->remote_count ? analytic_ns - footprint->remote_idle_ns : 0,
 			      core->stretch / footprint_stretch(footprint, core->wait_ns),
-			      stall->budget.slices },
+			      stall->budget.slices, true },
 		.bottleneck = fmin(core->bottleneck, 1),
 		.weight = 1,
 	};
@@ -120,56 +119,28 @@ static double visits_per_access(const struct stall *stall)
 	return accesses > 0 ? visits / accesses : 0;
 }
 
-struct analysis {
-	struct stall *stall;
-	struct estimate estimate;
-	int status;
-	struct error err;
-};
-
-static void analyse(void *context)
-{
-	struct analysis *analysis = context;
-	struct stall *stall = analysis->stall;
-
-	analysis->status =
-		estimator_solve(stall->estimator, stall->loads.items, stall->running.count,
-				&analysis->estimate, &analysis->err);
-}
-
 static int take_slice(struct stall *stall, struct error *err)
 {
 	size_t count = stall->running.count;
-	struct analysis analysis = { .stall = stall };
 	struct slice_request request = {
 		.core_count = count,
 		.accesses = budget_slice_accesses(&stall->budget, visits_per_access(stall)),
 		.seed = hash64(stall->seed) + stall->budget.slices,
-		.aside = analyse,
-		.context = &analysis,
 	};
 	struct slice slice;
-	uint64_t uses = 0;
 
-	if (array_grow(&stall->footprints, count) || array_grow(&stall->loads, count))
+	if (array_grow(&stall->footprints, count))
 		return error_no_memory(err);
-	for (size_t i = 0; i < count; i++) {
+	for (size_t i = 0; i < count; i++)
 		stall->footprints.items[i] = &stall->running.items[i]->footprint;
-		stall->loads.items[i] = stall->running.items[i]->footprint.load;
-	}
 	request.cores = stall->footprints.items;
 	if (slicer_run(stall->slicer, &request, &slice, err))
 		return -1;
-	if (analysis.status)
-		return error_set(err, "%s", analysis.err.text);
-	for (size_t i = 0; i < count; i++)
-		uses += request.cores[i]->uses.count;
 	if (latencies_add_slice(&stall->latencies, slice.remote_latencies))
 		return error_no_memory(err);
-	budget_pay(&stall->budget, slice.events, uses);
+	budget_pay(&stall->budget, slice.events);
 	for (size_t i = 0; i < count; i++)
-		if (learn(stall, stall->running.items[i], &slice.cores[i],
-			  analysis.estimate.load_remote_ns[i]))
+		if (learn(stall, stall->running.items[i], &slice.cores[i]))
 			return error_no_memory(err);
 	return 0;
 }

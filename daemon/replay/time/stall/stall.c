@@ -1,5 +1,4 @@
 #include "base/util.h"
-#include "daemon/replay/result/comparison.h"
 #include "daemon/replay/time/stall/state.h"
 
 /* The least CPU time after which the time axis is asked to call again. */
@@ -60,6 +59,7 @@ void stall_free(struct stall *stall)
 	array_free(&stall->paced);
 	array_free(&stall->footprints);
 	array_free(&stall->loads);
+	array_free(&stall->analytic.moments);
 	storage_free(&stall->storage);
 	latencies_free(&stall->latencies);
 	usage_free(&stall->usage);
@@ -69,6 +69,11 @@ void stall_free(struct stall *stall)
 	surveyor_free(stall->surveyor);
 	routes_free(stall->routes);
 	free(stall);
+}
+
+const struct demand *stall_demand(const struct stall *stall)
+{
+	return stall->demand;
 }
 
 static void change_crowd(struct stall *stall, struct member *member, bool joins)
@@ -130,43 +135,27 @@ void member_close_segment(struct stall *stall, struct member *member)
 	member->done_cpu_ns = 0;
 }
 
-/* The first segment that ends after cpu_ns, or the number of segments. */
-static size_t find_segment(const struct thread_demand *thread, uint64_t cpu_ns)
-{
-	size_t low = 0, high = thread->segments.count;
-
-	while (low < high) {
-		size_t middle = low + (high - low) / 2;
-
-		if (thread->segments.items[middle].end_cpu_ns > cpu_ns)
-			high = middle;
-		else
-			low = middle + 1;
-	}
-	return low;
-}
-
 static int enter_segment(struct stall *stall, struct member *member, const struct runner *runner,
 			 struct error *err)
 {
-	const struct thread_demand *thread = &stall->demand->threads.items[runner->thread];
-	size_t index = find_segment(thread, runner->cpu_ns);
+	const struct demand_segment *segment =
+		demand_at(stall->demand, runner->thread, runner->cpu_ns, &member->begin_cpu_ns);
 	struct core_load load;
 
 	member_close_segment(stall, member);
-	member->begin_cpu_ns = index ? thread->segments.items[index - 1].end_cpu_ns : 0;
-	member->end_cpu_ns = UINT64_MAX;
-	member->stretch = member->dilution = 1;
+	member->end_cpu_ns = segment ? segment->end_cpu_ns : UINT64_MAX;
+	member->stretch = member->dilution = member->scale = 1;
+	member->shares_core = runner->shares_core;
 	member->loaded = false;
 	member->curve_slices = UINT64_MAX;
-	if (index == thread->segments.count) {
+	if (!segment) {
 		footprint_free(&member->footprint);
 		return 0;
 	}
-	member->end_cpu_ns = thread->segments.items[index].end_cpu_ns;
-	load = thread->segments.items[index].load;
-	member->dilution += thread->segments.items[index].contended_ns / load.inst_ns;
-	load.inst_ns *= member->dilution;
+	load = segment->load;
+	load.inst_ns = segment_inst_ns(segment, runner->shares_core) + segment->contended_ns;
+	member->dilution = load.inst_ns / segment->load.inst_ns;
+	member->scale = load.inst_ns / (double)(member->end_cpu_ns - member->begin_cpu_ns);
 	if (footprint_take(&member->footprint, stall->surveyor, &load, err))
 		return -1;
 	profile_take(&member->profile, stall->target, &member->footprint);
@@ -178,7 +167,8 @@ static int enter_segment(struct stall *stall, struct member *member, const struc
 
 static bool within_segment(const struct member *member, const struct runner *runner)
 {
-	return runner->cpu_ns >= member->begin_cpu_ns && runner->cpu_ns < member->end_cpu_ns;
+	return runner->cpu_ns >= member->begin_cpu_ns && runner->cpu_ns < member->end_cpu_ns &&
+	       runner->shares_core == member->shares_core;
 }
 
 static struct member *member_of(const struct stall *stall, const struct runner *runner)
@@ -233,11 +223,11 @@ static void answer(const struct stall *stall, struct runner *runners, size_t cou
 	for (struct runner *runner = runners; runner < runners + count; runner++) {
 		const struct member *member = member_of(stall, runner);
 
-		runner->stretch = member ? member->stretch * member->dilution : 1;
+		runner->stretch = member ? member->stretch * member->scale : 1;
 		runner->until_cpu_ns = member ? member->end_cpu_ns : UINT64_MAX;
 		if (patience_ns < INFINITY && member && member->running) {
 			double cpu_ns =
-				patience_ns / member->stretch / member->dilution + MIN_PATIENCE_NS;
+				patience_ns / member->stretch / member->scale + MIN_PATIENCE_NS;
 
 			if (cpu_ns < member->end_cpu_ns - runner->cpu_ns)
 				runner->until_cpu_ns = runner->cpu_ns + (uint64_t)cpu_ns;
@@ -267,23 +257,9 @@ void stall_elapse(struct stall *stall, double target_ns)
 {
 	if (stall->watch)
 		stall->watch(stall->watch_context, stall, target_ns);
+	analytic_elapse(stall, target_ns);
 	stall->now_ns += target_ns;
 	budget_elapse(&stall->budget, target_ns);
-}
-
-static int warn_of_disagreement(struct result *result)
-{
-	double error = result->remote_analytic_ns / result->remote_measured_ns - 1, peak = 0;
-
-	if (!(fabs(error) > NOTABLE_DIFFERENCE))
-		return 0;
-	array_for_each(resource, &result->resources)
-		peak = fmax(peak, resource->peak_utilisation);
-	return result_warn(
-		result,
-		"the analytic latency is %.0f%% %s the measured one, with the busiest resource %.0f%% busy at its peak%s; --model FILE shows where they part",
-		100 * fabs(error), error > 0 ? "above" : "below", 100 * peak,
-		peak > NEAR_SATURATION ? ", where waiting is very sensitive to load" : "");
 }
 
 int stall_report(struct stall *stall, struct result *result, struct error *err)
@@ -295,5 +271,5 @@ int stall_report(struct stall *stall, struct result *result, struct error *err)
 	if (usage_report(&stall->usage, result, err) ||
 	    latencies_report(&stall->latencies, result, err))
 		return -1;
-	return warn_of_disagreement(result) ? error_no_memory(err) : 0;
+	return analytic_report(&stall->analytic, result, err);
 }

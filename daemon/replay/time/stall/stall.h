@@ -15,7 +15,8 @@
 struct runner {
 	uint32_t thread;
 	uint64_t cpu_ns; /* how far it has come */
-	double stretch; /* out: target time for each unit of CPU time, at least 1 */
+	bool shares_core; /* with another that runs */
+	double stretch; /* out: target time for each unit of CPU time */
 	uint64_t until_cpu_ns; /* out: call again when it gets here; may be UINT64_MAX */
 };
 
@@ -31,6 +32,7 @@ struct stall;
 struct stall *stall_new(const struct target *target, const struct demand *demand, uint64_t seed,
 			uint32_t jobs, struct error *err);
 void stall_free(struct stall *stall);
+const struct demand *stall_demand(const struct stall *stall);
 
 /* These threads run from now on. Cheap when a like load has been seen before. */
 int stall_solve(struct stall *stall, struct runner *runners, size_t count, struct error *err);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/map.h"
+#include "daemon/replay/time/stall/analytic.h"
 #include "daemon/replay/time/stall/budget.h"
 #include "daemon/replay/time/stall/estimate.h"
 #include "daemon/replay/time/stall/latencies.h"
@@ -13,9 +14,12 @@
 struct member {
 	uint64_t begin_cpu_ns, end_cpu_ns;
 	uint64_t named_in; /* the latest call of stall_solve() */
-	/* Its CPU time and its waits for contended lines, over the first alone. Both count as CPU
-	 * time in the footprint, the stretch and done_cpu_ns. */
-	double dilution;
+	/*
+	 * Its instruction time and its waits for contended lines, over the first alone and over its
+	 * CPU time. Both count as CPU time in the footprint, the stretch and done_cpu_ns.
+	 */
+	double dilution, scale;
+	bool shares_core;
 	double stretch;
 	bool loaded; /* its segment has traffic */
 	bool running; /* it is loaded, and in the crowd */
@@ -65,6 +69,7 @@ struct stall {
 	struct budget budget;
 	struct usage usage;
 	struct latencies latencies;
+	struct analytic analytic;
 	struct storage storage;
 
 	/* If set, it is told of all target time before that passes. */

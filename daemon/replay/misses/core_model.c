@@ -1,0 +1,252 @@
+#include "daemon/replay/misses/core_model.h"
+
+#include <math.h>
+
+#include "base/random.h"
+#include "base/util.h"
+
+/* A miss of both TLBs on Skylake, by 7-cpu.com: 9 cycles for the first and 17 for the second. */
+#define WALK_CYCLES 26
+#define WAYS 8
+/* Eight entries of a page table share a line. */
+#define TABLE_LINE_SHIFT 3
+#define PAGE_LINE_SHIFT (SN_PAGE_SHIFT - SN_LINE_SHIFT)
+/* A ratio of so many runs has a standard error of 6 points at most. */
+#define REMEMBERED_RUNS 64
+
+struct core_caches {
+	struct cache lines, tlb, page_tables;
+};
+
+struct core_spec core_spec_of(const struct target_node *node, const struct target *host)
+{
+	const struct target_node *own = host->nodes;
+	double clock_hz = node->clock_hz ?: own->clock_hz;
+
+	return (struct core_spec){
+		.speed = clock_hz / 1e9 * (node->work_per_cycle ?: own->work_per_cycle),
+		.reorder_window = node->reorder_window ?: own->reorder_window,
+		.demand_misses =
+			min(node->demand_misses ?: own->demand_misses, node->misses_in_flight),
+		.misses_in_flight = node->misses_in_flight,
+		.hit_ns = (double)min(node->cache_hit_ps ?: node->cache_latency_ps,
+				      node->memory.latency_ps) /
+			  1e3,
+		.memory_ns = (double)node->memory.latency_ps / 1e3,
+		.walk_ns = node->page_walk_ps ? (double)node->page_walk_ps / 1e3
+					      : WALK_CYCLES * 1e9 / clock_hz,
+		.private_bytes = node->private_cache_bytes ?: own->private_cache_bytes,
+		.tlb_entries = node->tlb_entries ?: own->tlb_entries,
+	};
+}
+
+/* Each walk comes with a line of data, so page tables have about half of a cache. */
+static void size_caches(struct core_model *model, uint32_t index)
+{
+	const struct target_node *node = &model->machine->nodes[index];
+	const struct core_spec *spec = &model->specs[index];
+
+	for (uint32_t i = node->first_core; i < node->first_core + node->cores; i++) {
+		cache_init_sized(&model->cores[i].lines, spec->private_bytes, WAYS);
+		cache_init_sized(&model->cores[i].tlb, spec->tlb_entries * SN_LINE_BYTES, WAYS);
+		cache_init_sized(&model->cores[i].page_tables, spec->private_bytes / 2, WAYS);
+	}
+	for (uint32_t i = node->first_cache; i < node->first_cache + node->caches; i++) {
+		cache_init_sized(&model->page_tables[i], target_cache_bytes(node) / 2, WAYS);
+		cache_init_sized(&model->last_levels[i], target_cache_bytes(node), WAYS);
+	}
+}
+
+int core_model_start(struct core_model *model, const struct target *machine, enum machine_role role,
+		     const struct target *host)
+{
+	model->role = role;
+	model->specs = calloc(machine->node_count, sizeof(*model->specs));
+	model->cores = calloc(machine->core_count, sizeof(*model->cores));
+	model->page_tables = calloc(machine->cache_count, sizeof(struct cache));
+	model->last_levels = calloc(machine->cache_count, sizeof(struct cache));
+	if (!model->specs || !model->cores || !model->page_tables || !model->last_levels)
+		return -1;
+	model->machine = machine;
+	for (uint32_t node = 0; node < machine->node_count; node++) {
+		model->specs[node] = core_spec_of(&machine->nodes[node], host);
+		size_caches(model, node);
+	}
+	return 0;
+}
+
+void core_model_clear(struct core_model *model)
+{
+	for (uint32_t i = 0; model->machine && i < model->machine->core_count; i++) {
+		cache_clear(&model->cores[i].lines);
+		cache_clear(&model->cores[i].tlb);
+		cache_clear(&model->cores[i].page_tables);
+	}
+	for (uint32_t i = 0; model->machine && i < model->machine->cache_count; i++) {
+		cache_clear(&model->page_tables[i]);
+		cache_clear(&model->last_levels[i]);
+	}
+	free(model->specs);
+	free(model->cores);
+	free(model->page_tables);
+	free(model->last_levels);
+}
+
+/* Returns whether the line was there, and else puts it in. *victim as cache_insert() has it. */
+static bool holds(struct core_model *model, struct cache *cache, uint64_t line, uint64_t *victim)
+{
+	*victim = 0;
+	if (cache_use(cache, line))
+		return true;
+	model->failed |= cache_insert(cache, tag_make(line, LINE_SHARED), victim) != 0;
+	return false;
+}
+
+/*
+ * For an entry that maps 2^line_shift lines. Random accesses miss as often in any share of them, so
+ * a sample needs a smaller cache only where it sees a share of the entries. It is slow to fill the
+ * cache, though, so a free way counts as a hit.
+ */
+static bool misses_entry(struct core_model *model, struct cache *cache, uint64_t entry,
+			 uint32_t line_shift, uint32_t level)
+{
+	uint64_t place = hash64(entry) >> (TAG_STATE_BITS + level - min(line_shift, level)), victim;
+
+	return !holds(model, cache, place & -(uint64_t)CACHE_NEIGHBOURS, &victim) && victim;
+}
+
+/* The read and the write of one instruction are runs of their own. */
+static size_t site_of(const struct access *access)
+{
+	return (2 * access->cell + (access->flags & ACCESS_WRITE)) % MODEL_SITES;
+}
+
+static void note_ratio(struct miss_ratio *ratio, const struct access *access, bool missed)
+{
+	ratio->uses += (float)access->turns - ratio->uses / REMEMBERED_RUNS;
+	ratio->misses += (float)missed - ratio->misses / REMEMBERED_RUNS;
+}
+
+/* The agent counts an instruction's independent uses within its window. `share` of them miss. */
+static double overlap(const struct core_spec *spec, double independent, double share)
+{
+	return fmin(1 + fmax(independent - 1, 0) * spec->reorder_window / SN_OVERLAP_WINDOW * share,
+		    spec->demand_misses);
+}
+
+static double share_of(const struct miss_ratio *ratio)
+{
+	return ratio->uses > ratio->misses ? ratio->misses / ratio->uses : 1;
+}
+
+static double walk_ns(struct core_model *model, const struct core_use *use, unsigned int *flags)
+{
+	const struct core_spec *spec = &model->specs[use->node];
+	struct core_caches *core = &model->cores[use->core];
+	uint32_t shift = use->huge ? HUGE_SHIFT : 0, line_shift = shift + PAGE_LINE_SHIFT;
+	uint64_t table = (use->page >> (shift + TABLE_LINE_SHIFT)) * 2 + use->huge;
+
+	if (!misses_entry(model, &core->tlb, (use->page >> shift) * 2 + use->huge, line_shift,
+			  use->level))
+		return 0;
+	line_shift += TABLE_LINE_SHIFT;
+	if (!misses_entry(model, &core->page_tables, table, line_shift, use->level))
+		return spec->walk_ns;
+	if (misses_entry(model, &model->page_tables[use->cache], table, line_shift, use->level))
+		*flags |= ACCESS_WALK_MISSES;
+	return spec->walk_ns + spec->hit_ns;
+}
+
+unsigned int core_model_reach(struct core_model *model, const struct core_use *use,
+			      const struct access *access, struct memory_costs *costs)
+{
+	const struct core_spec *spec = &model->specs[use->node];
+	struct miss_ratio *ratio = &model->near[site_of(access)];
+	unsigned int flags = ACCESS_LEAVES_CORE;
+	double weight = 1U << use->level;
+	uint64_t victim;
+	bool hit = holds(model, &model->cores[use->core].lines, access->line, &victim);
+
+	note_ratio(ratio, access, !hit);
+	if (hit || access->flags & ACCESS_CLEARED)
+		return 0;
+	if (access->flags & ACCESS_PREFETCHED)
+		costs->streamed_ns += weight * spec->hit_ns / spec->misses_in_flight;
+	else
+		costs->waited_ns += weight * (spec->hit_ns + walk_ns(model, use, &flags)) /
+				    overlap(spec, access->parallelism, share_of(ratio));
+	return flags;
+}
+
+void core_model_note(struct core_model *model, const struct access *access, bool missed)
+{
+	note_ratio(&model->far[site_of(access)], access, missed);
+}
+
+double core_model_miss(const struct core_model *model, uint32_t node, const struct access *access,
+		       double weight, struct memory_costs *costs)
+{
+	const struct core_spec *spec = &model->specs[node];
+	double misses = overlap(spec, access->parallelism, share_of(&model->far[site_of(access)]));
+	double ns = spec->memory_ns - (access->flags & ACCESS_LEAVES_CORE ? spec->hit_ns : 0);
+
+	if (access->flags & ACCESS_CLEARED)
+		return misses;
+	if (access->flags & ACCESS_PREFETCHED)
+		costs->streamed_ns += weight * ns / spec->misses_in_flight;
+	else
+		costs->waited_ns +=
+			weight * (access->flags & ACCESS_WALK_MISSES ? 2 * ns : ns) / misses;
+	return misses;
+}
+
+void core_model_access(struct core_model *model, const struct core_use *use, struct access access,
+		       struct memory_costs *costs)
+{
+	uint64_t victim;
+	bool missed;
+
+	access.flags |= core_model_reach(model, use, &access, costs);
+	missed = access.flags & (ACCESS_LEAVES_CORE | ACCESS_CLEARED) &&
+		 !holds(model, &model->last_levels[use->cache], access.line, &victim);
+	core_model_note(model, &access, missed);
+	if (missed)
+		core_model_miss(model, use->node, &access, 1U << use->level, costs);
+}
+
+static double share_beyond(double held_bytes, double footprint_bytes)
+{
+	return footprint_bytes > held_bytes ? 1 - held_bytes / footprint_bytes : 0;
+}
+
+double core_model_page_miss(const struct core_model *model, uint32_t node, const struct miss *miss,
+			    double footprint_bytes, struct memory_costs *costs)
+{
+	const struct core_spec *spec = &model->specs[node];
+	double misses = overlap(spec, miss->parallelism, 1), ns = spec->memory_ns;
+	double tlb_bytes = (double)spec->tlb_entries * SN_PAGE_BYTES *
+			   (model->machine->os.huge_pages == HUGE_PAGES_ALWAYS ? HUGE_PAGES : 1);
+
+	if (model->role == ON_HOST && miss->cause != MISS_COLD)
+		ns = spec->hit_ns +
+		     (ns - spec->hit_ns) * share_beyond((double)model->machine->nodes->cache_bytes,
+							footprint_bytes);
+	if (miss->prefetched)
+		costs->streamed_ns += miss->weight * ns / spec->misses_in_flight;
+	else
+		costs->waited_ns += miss->weight *
+				    (ns + (spec->walk_ns + spec->hit_ns) *
+						  share_beyond(tlb_bytes, footprint_bytes)) /
+				    misses;
+	return misses;
+}
+
+/* The kernel clears or copies a page as fast as the core streams. */
+double core_model_fault_ns(const struct core_model *model, uint32_t node,
+			   const struct page_faults *faults)
+{
+	const struct core_spec *spec = &model->specs[node];
+
+	return faults->count * (double)model->machine->os.page_fault_ps / 1e3 +
+	       faults->cleared_pages * SN_PAGE_LINES * spec->memory_ns / spec->misses_in_flight;
+}
