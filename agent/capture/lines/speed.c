@@ -20,6 +20,8 @@
 /* Measured: after 25 us an interpreter's traces still run six times slower than they will. */
 #define TIMED_NS 50000
 #define WARMING_NS 100000
+/* A stage that only counts must take in page faults, which take up to 2 ms for a huge page. */
+#define COUNTING_NS 4000000
 /* Keeps the accesses that bare traces hide near 1%, however slowly the others run. */
 #define WORK_PER_TRIAL_NS 12000000
 #define EARLY_TRIALS 8
@@ -49,7 +51,7 @@
 /* Threads race for these without a lock; a lost update only costs a trial. */
 struct ratio {
 	uint32_t tag, trials;
-	uint32_t instructions; /* in ONE ns of checked traces, lately */
+	struct trace_cost counted; /* of the last few stages in checked traces */
 	struct trace_cost checked, bare;
 	uint64_t native_ns;
 };
@@ -101,14 +103,12 @@ uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits, bool cold)
 uint64_t speed_instructions(uint64_t rip, uint64_t ns, uint64_t hits)
 {
 	const struct ratio *region = region_of(rip);
+	struct trace_cost counted =
+		(region->tag == (uint32_t)(rip >> REGION_SHIFT) ? region : &whole)->counted;
 
-	if (traces_counted_bytes() > MOST_COUNTED_BYTES)
+	if (!counted.ns || traces_counted_bytes() > MOST_COUNTED_BYTES)
 		return 0;
-	return (less(ns, hits * HIT_PS) *
-			(region->tag == (uint32_t)(rip >> REGION_SHIFT) ? region : &whole)
-				->instructions +
-		ONE - 1) /
-	       ONE;
+	return less(ns, hits * HIT_PS) * counted.instructions / counted.ns + 1;
 }
 
 enum trace_kind trial_kind(const struct trial *trial)
@@ -154,13 +154,10 @@ static void add_trial(struct ratio *ratio, const struct trial *trial)
 {
 	uint64_t both_ns = trial->checked.ns + trial->bare.ns + 1;
 	bool forgets = ratio->trials >= REMEMBERED_TRIALS;
-	uint64_t instructions = (uint64_t)ONE * ONE / (trial->checked.ns + 1);
 
-	ratio->instructions =
-		(uint32_t)(ratio->instructions ? (ratio->instructions * (REMEMBERED_COUNTS - 1ULL) +
-						  instructions) /
-							 REMEMBERED_COUNTS
-					       : instructions);
+	ratio->counted.ns += trial->counted.ns - ratio->counted.ns / REMEMBERED_COUNTS;
+	ratio->counted.instructions +=
+		trial->counted.instructions - ratio->counted.instructions / REMEMBERED_COUNTS;
 	if (trial->only_counts)
 		return;
 	ratio->trials += !forgets;
@@ -214,7 +211,7 @@ void trial_plan(struct thread *thread)
 		       "the code that runs most is too large for the host's caches once translated, so its instruction time may be off by a factor of two; --capture faults measures it");
 		return;
 	}
-	lines->trial = (struct trial){ .stages_left = only_counts ? STAGES / 2 : STAGES,
+	lines->trial = (struct trial){ .stages_left = only_counts ? 1 : STAGES,
 				       .fuel = LEAST_FUEL,
 				       .rip = lines->tick_rip,
 				       .bare_first = only_counts || thread_random(thread) & 1,
@@ -225,6 +222,13 @@ void trial_plan(struct thread *thread)
 static bool is_timed(const struct trial *trial)
 {
 	return trial->stages_left == 1 || trial->stages_left == 3;
+}
+
+static uint64_t stage_ns(const struct trial *trial)
+{
+	if (!is_timed(trial))
+		return WARMING_NS;
+	return trial->only_counts ? COUNTING_NS : TIMED_NS;
 }
 
 /* Returns the fuel that has been burnt. One tank has gone below zero, by a turn that did not run.
@@ -243,7 +247,11 @@ static uint64_t read_tanks(const struct gate *gate, uint64_t fuel, uint64_t *add
 static void end_stage(struct trial *trial)
 {
 	struct trace_cost *sum = &trial->stage;
+	uint64_t length = stage_ns(trial) / TIMED_NS;
 
+	if (is_timed(trial) && trial_kind(trial) == TRACE_COUNTED)
+		trial->counted = (struct trace_cost){ .ns = sum->ns / length,
+						      .instructions = sum->instructions / length };
 	if (is_timed(trial))
 		*(trial_kind(trial) == TRACE_COUNTED ? &trial->checked : &trial->bare) =
 			(struct trace_cost){ sum->ns * ONE / sum->instructions, ONE,
@@ -262,7 +270,7 @@ static void end_portion(struct trial *trial, const struct gate *gate)
 		read_tanks(gate, trial->fuel, &trial->stage.added_instructions);
 	trial->fuel = trial->ns < PORTION_NS ? min(trial->fuel * 2, MOST_FUEL)
 					     : max(trial->fuel / 2, LEAST_FUEL);
-	if (trial->stage.ns >= (is_timed(trial) ? TIMED_NS : WARMING_NS))
+	if (trial->stage.ns >= stage_ns(trial))
 		end_stage(trial);
 }
 
@@ -275,7 +283,8 @@ void trial_refuel(struct thread *thread)
 
 bool trial_may_translate(struct trial *trial)
 {
-	trial->translations += is_timed(trial) ? TIMED_TRANSLATION_WEIGHT : 1;
+	trial->translations +=
+		is_timed(trial) && !trial->only_counts ? TIMED_TRANSLATION_WEIGHT : 1;
 	if (trial->translations <= MOST_TRANSLATIONS)
 		return true;
 	trial->stages_left = 0;

@@ -54,6 +54,7 @@ struct trial {
 	uint64_t rip;
 	uint64_t ns, hits; /* of the portion of fuel so far */
 	struct trace_cost stage, checked, bare;
+	struct trace_cost counted; /* the checked stage, scaled by its planned length alone */
 };
 
 struct lines {

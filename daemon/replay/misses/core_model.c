@@ -139,6 +139,12 @@ static double share_of(const struct miss_ratio *ratio)
 	return ratio->uses > ratio->misses ? ratio->misses / ratio->uses : 1;
 }
 
+static void add_wait(struct memory_costs *costs, double ns, double misses)
+{
+	costs->serial_ns += ns;
+	costs->waited_ns += ns / misses;
+}
+
 static double walk_ns(struct core_model *model, const struct core_use *use, unsigned int *flags)
 {
 	const struct core_spec *spec = &model->specs[use->node];
@@ -173,8 +179,8 @@ unsigned int core_model_reach(struct core_model *model, const struct core_use *u
 	if (access->flags & ACCESS_PREFETCHED)
 		costs->streamed_ns += weight * spec->hit_ns / spec->misses_in_flight;
 	else
-		costs->waited_ns += weight * (spec->hit_ns + walk_ns(model, use, &flags)) /
-				    overlap(spec, access->parallelism, share_of(ratio));
+		add_wait(costs, weight * (spec->hit_ns + walk_ns(model, use, &flags)),
+			 overlap(spec, access->parallelism, share_of(ratio)));
 	return flags;
 }
 
@@ -195,8 +201,8 @@ double core_model_miss(const struct core_model *model, uint32_t node, const stru
 	if (access->flags & ACCESS_PREFETCHED)
 		costs->streamed_ns += weight * ns / spec->misses_in_flight;
 	else
-		costs->waited_ns +=
-			weight * (access->flags & ACCESS_WALK_MISSES ? 2 * ns : ns) / misses;
+		add_wait(costs, weight * (access->flags & ACCESS_WALK_MISSES ? 2 * ns : ns),
+			 misses);
 	return misses;
 }
 
@@ -234,19 +240,25 @@ double core_model_page_miss(const struct core_model *model, uint32_t node, const
 	if (miss->prefetched)
 		costs->streamed_ns += miss->weight * ns / spec->misses_in_flight;
 	else
-		costs->waited_ns += miss->weight *
-				    (ns + (spec->walk_ns + spec->hit_ns) *
-						  share_beyond(tlb_bytes, footprint_bytes)) /
-				    misses;
+		add_wait(costs,
+			 miss->weight * (ns + (spec->walk_ns + spec->hit_ns) *
+						      share_beyond(tlb_bytes, footprint_bytes)),
+			 misses);
 	return misses;
 }
 
-/* The kernel clears or copies a page as fast as the core streams. */
+/*
+ * The kernel clears a page as fast as the core streams. A hypervisor may have to find memory for
+ * each small part of a huge page, or for none, so on the host each is taken midway between the two.
+ */
 double core_model_fault_ns(const struct core_model *model, uint32_t node,
 			   const struct page_faults *faults)
 {
 	const struct core_spec *spec = &model->specs[node];
+	double fault_ns = (double)model->machine->os.page_fault_ps / 1e3;
+	double clear_ns = SN_PAGE_LINES * spec->memory_ns / spec->misses_in_flight;
+	double parts = model->role == ON_HOST ? fmax(faults->cleared_pages - faults->count, 0) : 0;
 
-	return faults->count * (double)model->machine->os.page_fault_ps / 1e3 +
-	       faults->cleared_pages * SN_PAGE_LINES * spec->memory_ns / spec->misses_in_flight;
+	return faults->count * fault_ns + (faults->cleared_pages - parts) * clear_ns +
+	       parts * sqrt(clear_ns * (clear_ns + fault_ns));
 }

@@ -331,6 +331,7 @@ void segments_add_miss(struct segments *segments, const struct miss *miss)
 		piece->waits += count / max(miss->parallelism, 1);
 	for (int role = 0; role < MACHINE_ROLES; role++) {
 		piece->work.on[role].waited_ns += miss->costs[role].waited_ns;
+		piece->work.on[role].serial_ns += miss->costs[role].serial_ns;
 		piece->work.on[role].streamed_ns += miss->costs[role].streamed_ns;
 	}
 }

@@ -9,6 +9,7 @@ enum machine_role {
 
 struct memory_costs {
 	double waited_ns; /* for loads and stores beyond the private caches, and for page walks */
+	double serial_ns; /* the same if none of them overlapped */
 	double streamed_ns; /* the least that its prefetched lines take; the core works meanwhile */
 	double fault_ns; /* with the clearing of the pages */
 };
@@ -22,6 +23,7 @@ static inline void work_add_share(struct work *sum, const struct work *more, dou
 {
 	for (int role = 0; role < MACHINE_ROLES; role++) {
 		sum->on[role].waited_ns += share * more->on[role].waited_ns;
+		sum->on[role].serial_ns += share * more->on[role].serial_ns;
 		sum->on[role].streamed_ns += share * more->on[role].streamed_ns;
 		sum->on[role].fault_ns += share * more->on[role].fault_ns;
 	}

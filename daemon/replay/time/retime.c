@@ -20,6 +20,8 @@
 /* A guest's latency moves by a third with its neighbours, and its faults by a factor of three. */
 #define STALL_SPREAD 0.3
 #define FAULT_SPREAD 1.0
+/* An overlap of k can be as low as 1, which is taken for four deviations. */
+#define OVERLAP_DEVIATIONS 4
 
 /* The core's share of the time is tried at equal steps of its logit, from 1/3,000 to 2,999/3,000.
  */
@@ -91,13 +93,21 @@ static void weigh(const struct evidence *seen, double *core, double *doubt)
 		 2;
 }
 
+static double doubt_of(const struct memory_costs *host)
+{
+	double overlap = host->waited_ns > 0 ? fmax(host->serial_ns / host->waited_ns, 1) : 1;
+
+	return hypot(hypot(STALL_SPREAD * (host->waited_ns + host->streamed_ns),
+			   log(overlap) / OVERLAP_DEVIATIONS * host->waited_ns),
+		     FAULT_SPREAD * host->fault_ns);
+}
+
 struct core_share core_share_of(double cpu_ns, const struct work *work, double speed)
 {
 	const struct memory_costs *host = &work->on[ON_HOST];
 	double stalled_ns = host->waited_ns + host->fault_ns,
 	       all_ns = stalled_ns + host->streamed_ns;
-	double doubt_ns =
-		hypot(STALL_SPREAD * (all_ns - host->fault_ns), FAULT_SPREAD * host->fault_ns);
+	double doubt_ns = doubt_of(host);
 	double core = fmax(1 - stalled_ns / cpu_ns, LEAST_SHARE),
 	       doubt = fmin(doubt_ns / cpu_ns, 0.5);
 	struct evidence seen = { .stalled = fmax(stalled_ns / cpu_ns, LEAST_SHARE),
@@ -146,13 +156,14 @@ static void retime_segment(struct demand_segment *segment, const struct target *
 	bool is_host = !strcmp(target->name, host->name) &&
 		       !strcmp(target->description, host->description);
 	double slowness = is_host ? share.slowness : 1, core_ns = share.ns * scale;
+	double fault_ns = slowness * (is_host ? &segment->work.on[ON_HOST] : costs)->fault_ns;
 
 	segment->core_ns = core_ns;
 	segment->local_ns =
 		slowness * costs->waited_ns + fmax(slowness * costs->streamed_ns - core_ns, 0);
-	segment->kernel_ns = slowness * costs->fault_ns + call_share * core_ns;
+	segment->kernel_ns = fault_ns + call_share * core_ns;
 	segment->doubt_ns = is_host || costs->streamed_ns > core_ns ? 0 : share.doubt_ns * scale;
-	segment->load.inst_ns = core_ns + segment->local_ns + slowness * costs->fault_ns;
+	segment->load.inst_ns = core_ns + segment->local_ns + fault_ns;
 }
 
 void retime(struct demand *demand, const struct threads *threads, const struct target *host)
