@@ -4,6 +4,7 @@
 /* In instructions, as they are emitted. A jump between traces comes with about two for parking. */
 #define CHECK_WORK 5
 #define JUMP_WORK 3
+#define FUEL_WORK 2
 /* A call with its return, or an indirect jump: 20 instructions, and more taken branches. */
 #define TRANSFER_WORK 30
 
@@ -12,11 +13,10 @@ static uint32_t tank_of(const struct writer *writer)
 	return GATE(tanks[1]) + 8 * (uint32_t)(scramble(writer->trace->rip) % (FUEL_TANKS - 1));
 }
 
-/* Burning fuel is left out: it slows both kinds, and so hardly changes their ratio. */
 static uint32_t added_work(const struct writer *writer)
 {
 	const struct path *path = &writer->path;
-	uint32_t work = path->loops ? 0 : JUMP_WORK;
+	uint32_t work = FUEL_WORK + (path->loops ? 0 : JUMP_WORK);
 
 	if (writer->trace->kind == TRACE_COUNTED)
 		work += writer->groups.count * CHECK_WORK;

@@ -8,6 +8,9 @@
 #include "agent/translate/block.h"
 
 #define CERTAIN 256
+/* A branch is judged by its outcomes in so many blocks. */
+#define JUDGED_BLOCKS 96
+#define KNOWN_BRANCHES 8
 
 struct walk {
 	uint64_t rip, address;
@@ -15,6 +18,11 @@ struct walk {
 	uint32_t chance; /* that no branch on a missing value has been mispredicted */
 	uint32_t misses; /* in units of CERTAIN */
 	uint32_t steps;
+	const uint64_t *log_end;
+	struct branch {
+		const struct block *block;
+		uint32_t foreseen; /* in units of CERTAIN */
+	} branches[KNOWN_BRANCHES];
 };
 
 static bool is_far(uint64_t a, uint64_t b)
@@ -48,6 +56,29 @@ static bool misses_again(struct walk *walk, const uint64_t *entry, unsigned int 
 	return false;
 }
 
+/* A predictor gets the commoner outcome right. One that is hardly seen counts as wrong one time in
+ * four. */
+static uint32_t foreseen(struct walk *walk, const uint64_t *entry)
+{
+	const struct block *block = log_block(entry);
+	struct branch *branch = &walk->branches[scramble(block->rip) % KNOWN_BRANCHES];
+	uint32_t taken = 0, all = 0;
+
+	if (branch->block == block)
+		return branch->foreseen;
+	for (int i = 0; i < JUDGED_BLOCKS && log_next(entry) < walk->log_end; i++) {
+		bool is_branch = log_block(entry) == block;
+
+		entry = log_next(entry);
+		all += is_branch;
+		taken += is_branch && log_block(entry)->rip != block->rip + block->bytes;
+	}
+	*branch = (struct branch){
+		block, CERTAIN - (CERTAIN * min(taken, all - taken) + CERTAIN / 4) / (all + 1)
+	};
+	return branch->foreseen;
+}
+
 static void walk_block(struct walk *walk, const uint64_t *entry, unsigned int first)
 {
 	const struct block *block = log_block(entry);
@@ -59,7 +90,7 @@ static void walk_block(struct walk *walk, const uint64_t *entry, unsigned int fi
 		walk->waiting =
 			waits ? walk->waiting | step->writes : walk->waiting & ~step->writes;
 		if (waits && step->branches)
-			walk->chance -= walk->chance / 4;
+			walk->chance = walk->chance * foreseen(walk, entry) / CERTAIN;
 	}
 }
 
@@ -71,7 +102,8 @@ uint8_t overlap_measure(const uint64_t *entry, const struct site *site, const ui
 			     .address = site_address(site, log_next(entry)),
 			     .waiting = step->writes,
 			     .chance = CERTAIN,
-			     .misses = CERTAIN };
+			     .misses = CERTAIN,
+			     .log_end = log_end };
 	uint32_t misses;
 
 	walk_block(&walk, entry, site->step + 1U);

@@ -142,7 +142,7 @@ enum sn_accesses_arg {
  * order of their first accesses. The first word is the line's address with these flags, the slot of
  * the instruction as in SN_LINES, and the parallelism. The second has the times of the first and
  * the last access, in 65,536ths of the span, and above them the number of turns: the times that the
- * thread came back to the line.
+ * thread came back to the line. The top byte counts the uses by its own instruction, or is 0.
  *
  * A pair whose first word has SN_LINE_NAMES_CODE fills a slot instead. A hot run is followed by a
  * pair whose first word has a bit for each byte that it used.
@@ -154,6 +154,8 @@ enum sn_accesses_arg {
 #define SN_RUN_PARALLELISM_SHIFT 58
 #define SN_RUN_TIME_BITS 16
 #define SN_RUN_TURNS_SHIFT 32
+#define SN_RUN_MOST_TURNS 0xffffffU
+#define SN_RUN_USES_SHIFT 56
 
 /* How the lines of one page were last reached. */
 struct sn_stream {

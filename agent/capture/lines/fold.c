@@ -35,11 +35,13 @@ static uint64_t times_of(const struct open_run *run, bool hot, uint64_t per_ns)
 {
 	uint32_t first_ns = hot ? run->first_ns : run->first_ns & -COARSE_NS;
 	bool repeats = run->turns > 1 && (hot || run->last_ns - run->first_ns >= COARSE_NS);
+	uint64_t word = fraction(first_ns, per_ns) | (uint64_t)min(run->uses, (uint32_t)UINT8_MAX)
+							     << SN_RUN_USES_SHIFT;
 
 	if (!repeats)
-		return fraction(first_ns, per_ns) | 1ULL << SN_RUN_TURNS_SHIFT;
-	return fraction(first_ns, per_ns) | fraction(run->last_ns, per_ns) << SN_RUN_TIME_BITS |
-	       (uint64_t)run->turns << SN_RUN_TURNS_SHIFT;
+		return word | 1ULL << SN_RUN_TURNS_SHIFT;
+	return word | fraction(run->last_ns, per_ns) << SN_RUN_TIME_BITS |
+	       (uint64_t)min(run->turns, SN_RUN_MOST_TURNS) << SN_RUN_TURNS_SHIFT;
 }
 
 /* A drain may fill several events, so half of the count is kept for the next. */
@@ -162,6 +164,7 @@ static struct open_run *open_run(struct thread *thread, const struct accesses *a
 	run = &room->runs[fold->runs++];
 	*run = (struct open_run){ .key = key,
 				  .first_ns = ns_in_span(fold, 0),
+				  .code = (uint32_t)accesses->code,
 				  .word = (uint16_t)fold->words,
 				  .drain = fold->drain };
 	room->words[fold->words] = word;
@@ -242,6 +245,7 @@ static inline void take(struct thread *thread, const struct accesses *accesses, 
 		run->turn_bytes = run->turn_sites = 0;
 	}
 	run->turns = max(run->turns, run->earlier_turns + turns);
+	run->uses += run->code == (uint32_t)accesses->code ? turns : 0;
 	run->turn_bytes |= bytes;
 	run->turn_sites |= site;
 	run->last_ns = max(run->last_ns, ns_in_span(fold, accesses->repeat_units));

@@ -119,22 +119,20 @@ enum trace_kind trial_kind(const struct trial *trial)
 }
 
 /*
- * Bare traces add instructions too. Checked ones show what such an instruction costs here, and the
+ * Bare traces add instructions too, and checked ones more, or fewer where they are unrolled. The
  * line through both leads to the program's own time. But none costs more than one of the program's.
  */
 static uint64_t extrapolate(struct trace_cost checked, struct trace_cost bare)
 {
-	uint64_t added_ns;
+	int64_t more_ns = (int64_t)(checked.ns - bare.ns);
+	int64_t more_added = (int64_t)(checked.added_instructions - bare.added_instructions);
 
-	/* Unrolling has sped the one up, or its fuel has slowed the other down. */
-	if (checked.ns <= bare.ns)
+	/* The added instructions cost nothing, and the difference is noise. */
+	if (!more_added || (more_ns < 0) != (more_added < 0))
 		return (checked.ns + bare.ns) / 2;
-	if (!bare.added_instructions || checked.added_instructions <= bare.added_instructions)
-		return bare.ns;
-	added_ns = (checked.ns - bare.ns) * bare.added_instructions /
-		   (checked.added_instructions - bare.added_instructions);
-	return bare.ns - min(added_ns, bare.ns * bare.added_instructions /
-					       (bare.instructions + bare.added_instructions));
+	return bare.ns - min((uint64_t)(more_ns * (int64_t)bare.added_instructions / more_added),
+			     bare.ns * bare.added_instructions /
+				     (bare.instructions + bare.added_instructions));
 }
 
 /* Each trial stands for the same share of the run, however long it has lasted. */

@@ -15,6 +15,7 @@ struct open_run {
 	uint32_t key; /* the low bits of its line, and whether it writes */
 	uint32_t first_ns, last_ns; /* since the span began */
 	uint32_t turns, earlier_turns; /* the second before its present turn */
+	uint32_t code, uses; /* the low bits of its first instruction, and how often that came */
 	uint16_t word;
 	uint16_t drain; /* of its present turn */
 };

@@ -24,6 +24,8 @@ enum access_flags {
 	ACCESS_WALK_MISSES = 512, /* its page table is in no cache */
 };
 
+#define MOST_USES 127U
+
 /* A run of one thread's reads or writes of a line. */
 struct access {
 	uint64_t line; /* as coherence.h takes it */
@@ -35,9 +37,10 @@ struct access {
 	uint16_t first, last; /* in 65,536ths of the batch's span */
 	uint16_t rank;
 	uint16_t hot; /* the number of its hot line, or 0 */
-	uint16_t home;
-	uint16_t flags : 11;
-	uint16_t parallelism : 5;
+	uint32_t home : 10;
+	uint32_t flags : 10;
+	uint32_t parallelism : 5;
+	uint32_t uses : 7; /* by its own instruction, up to MOST_USES */
 };
 
 struct watch;

@@ -10,12 +10,23 @@
 #define WAYS 8
 /* Eight entries of a page table share a line. */
 #define TABLE_LINE_SHIFT 3
+/* More than the lines of a last level, so that a line which shares its slot has left anyway. */
+#define TABLE_SLOTS (1U << 20)
 #define PAGE_LINE_SHIFT (SN_PAGE_SHIFT - SN_LINE_SHIFT)
 /* A ratio of so many runs has a standard error of 6 points at most. */
 #define REMEMBERED_RUNS 64
 
 struct core_caches {
-	struct cache lines, tlb, page_tables;
+	struct cache lines, tlb;
+};
+
+/*
+ * When each line of the page tables was last walked, by a clock of the lines that have passed. A
+ * sample thins both alike, so the ages are those of the whole run.
+ */
+struct walked_tables {
+	uint32_t clock;
+	uint32_t *walked_at; /* by a hash of the line */
 };
 
 struct core_spec core_spec_of(const struct target_node *node, const struct target *host)
@@ -40,7 +51,6 @@ struct core_spec core_spec_of(const struct target_node *node, const struct targe
 	};
 }
 
-/* Each walk comes with a line of data, so page tables have about half of a cache. */
 static void size_caches(struct core_model *model, uint32_t index)
 {
 	const struct target_node *node = &model->machine->nodes[index];
@@ -49,12 +59,9 @@ static void size_caches(struct core_model *model, uint32_t index)
 	for (uint32_t i = node->first_core; i < node->first_core + node->cores; i++) {
 		cache_init_sized(&model->cores[i].lines, spec->private_bytes, WAYS);
 		cache_init_sized(&model->cores[i].tlb, spec->tlb_entries * SN_LINE_BYTES, WAYS);
-		cache_init_sized(&model->cores[i].page_tables, spec->private_bytes / 2, WAYS);
 	}
-	for (uint32_t i = node->first_cache; i < node->first_cache + node->caches; i++) {
-		cache_init_sized(&model->page_tables[i], target_cache_bytes(node) / 2, WAYS);
+	for (uint32_t i = node->first_cache; i < node->first_cache + node->caches; i++)
 		cache_init_sized(&model->last_levels[i], target_cache_bytes(node), WAYS);
-	}
 }
 
 int core_model_start(struct core_model *model, const struct target *machine, enum machine_role role,
@@ -63,7 +70,7 @@ int core_model_start(struct core_model *model, const struct target *machine, enu
 	model->role = role;
 	model->specs = calloc(machine->node_count, sizeof(*model->specs));
 	model->cores = calloc(machine->core_count, sizeof(*model->cores));
-	model->page_tables = calloc(machine->cache_count, sizeof(struct cache));
+	model->page_tables = calloc(machine->cache_count, sizeof(*model->page_tables));
 	model->last_levels = calloc(machine->cache_count, sizeof(struct cache));
 	if (!model->specs || !model->cores || !model->page_tables || !model->last_levels)
 		return -1;
@@ -80,10 +87,9 @@ void core_model_clear(struct core_model *model)
 	for (uint32_t i = 0; model->machine && i < model->machine->core_count; i++) {
 		cache_clear(&model->cores[i].lines);
 		cache_clear(&model->cores[i].tlb);
-		cache_clear(&model->cores[i].page_tables);
 	}
 	for (uint32_t i = 0; model->machine && i < model->machine->cache_count; i++) {
-		cache_clear(&model->page_tables[i]);
+		free(model->page_tables[i].walked_at);
 		cache_clear(&model->last_levels[i]);
 	}
 	free(model->specs);
@@ -102,17 +108,45 @@ static bool holds(struct core_model *model, struct cache *cache, uint64_t line, 
 	return false;
 }
 
-/*
- * For an entry that maps 2^line_shift lines. Random accesses miss as often in any share of them, so
- * a sample needs a smaller cache only where it sees a share of the entries. It is slow to fill the
- * cache, though, so a free way counts as a hit.
+/* How many halvings of the sample leave out whole entries, each of which maps 2^page_shift pages.
  */
-static bool misses_entry(struct core_model *model, struct cache *cache, uint64_t entry,
-			 uint32_t line_shift, uint32_t level)
+static uint32_t thinning_of(const struct core_use *use, uint32_t page_shift)
 {
-	uint64_t place = hash64(entry) >> (TAG_STATE_BITS + level - min(line_shift, level)), victim;
+	return use->level - min(page_shift + PAGE_LINE_SHIFT, use->level);
+}
 
-	return !holds(model, cache, place & -(uint64_t)CACHE_NEIGHBOURS, &victim) && victim;
+/*
+ * Random accesses miss as often in any share of them, so a sample needs a smaller TLB only where it
+ * sees a share of the pages. It is slow to fill the TLB, though, so a free way counts as a hit.
+ */
+static bool misses_tlb(struct core_model *model, const struct core_use *use)
+{
+	uint32_t shift = use->huge ? HUGE_SHIFT : 0;
+	uint64_t place = hash64((use->page >> shift) * 2 + use->huge) >>
+			 (TAG_STATE_BITS + thinning_of(use, shift));
+	uint64_t victim;
+
+	return !holds(model, &model->cores[use->core].tlb, place & -(uint64_t)CACHE_NEIGHBOURS,
+		      &victim) &&
+	       victim;
+}
+
+/* The bytes that have passed since the page's table was last walked. */
+static uint64_t table_age(struct core_model *model, const struct core_use *use)
+{
+	struct walked_tables *tables = &model->page_tables[use->cache];
+	uint32_t shift = (use->huge ? HUGE_SHIFT : 0) + TABLE_LINE_SHIFT, *slot, age;
+
+	if (!tables->walked_at && !(tables->walked_at = calloc(TABLE_SLOTS, sizeof(*slot)))) {
+		model->failed = true;
+		return 0;
+	}
+	slot = &tables->walked_at[(hash64(use->page >> (shift + HUGE_SHIFT) << 1 | use->huge) +
+				   (use->page >> shift)) %
+				  TABLE_SLOTS];
+	age = tables->clock - *slot;
+	*slot = tables->clock;
+	return age * SN_LINE_BYTES << thinning_of(use, shift);
 }
 
 /* The read and the write of one instruction are runs of their own. */
@@ -123,7 +157,7 @@ static size_t site_of(const struct access *access)
 
 static void note_ratio(struct miss_ratio *ratio, const struct access *access, bool missed)
 {
-	ratio->uses += (float)access->turns - ratio->uses / REMEMBERED_RUNS;
+	ratio->uses += (float)access->uses - ratio->uses / REMEMBERED_RUNS;
 	ratio->misses += (float)missed - ratio->misses / REMEMBERED_RUNS;
 }
 
@@ -148,17 +182,15 @@ static void add_wait(struct memory_costs *costs, double ns, double misses)
 static double walk_ns(struct core_model *model, const struct core_use *use, unsigned int *flags)
 {
 	const struct core_spec *spec = &model->specs[use->node];
-	struct core_caches *core = &model->cores[use->core];
-	uint32_t shift = use->huge ? HUGE_SHIFT : 0, line_shift = shift + PAGE_LINE_SHIFT;
-	uint64_t table = (use->page >> (shift + TABLE_LINE_SHIFT)) * 2 + use->huge;
+	uint64_t age;
 
-	if (!misses_entry(model, &core->tlb, (use->page >> shift) * 2 + use->huge, line_shift,
-			  use->level))
+	if (!misses_tlb(model, use))
 		return 0;
-	line_shift += TABLE_LINE_SHIFT;
-	if (!misses_entry(model, &core->page_tables, table, line_shift, use->level))
+	age = table_age(model, use);
+	if (age <= spec->private_bytes)
 		return spec->walk_ns;
-	if (misses_entry(model, &model->page_tables[use->cache], table, line_shift, use->level))
+	model->page_tables[use->cache].clock++;
+	if (age > target_cache_bytes(&model->machine->nodes[use->node]))
 		*flags |= ACCESS_WALK_MISSES;
 	return spec->walk_ns + spec->hit_ns;
 }
@@ -176,6 +208,7 @@ unsigned int core_model_reach(struct core_model *model, const struct core_use *u
 	note_ratio(ratio, access, !hit);
 	if (hit || access->flags & ACCESS_CLEARED)
 		return 0;
+	model->page_tables[use->cache].clock++;
 	if (access->flags & ACCESS_PREFETCHED)
 		costs->streamed_ns += weight * spec->hit_ns / spec->misses_in_flight;
 	else

@@ -37,6 +37,7 @@ struct miss_ratio {
 };
 
 struct core_caches;
+struct walked_tables;
 
 /* A zeroed one can be cleared. */
 struct core_model {
@@ -44,7 +45,7 @@ struct core_model {
 	enum machine_role role;
 	struct core_spec *specs; /* by node */
 	struct core_caches *cores;
-	struct cache *page_tables; /* their share of each last level */
+	struct walked_tables *page_tables; /* by last level */
 	struct cache *last_levels; /* the host's only: the target's are the directory's */
 	struct miss_ratio near[MODEL_SITES], far[MODEL_SITES];
 	bool failed; /* for lack of memory */

@@ -153,7 +153,8 @@ static int read_run(struct memory *memory, const struct sn_event *event, const _
 	if (!recent)
 		return -1;
 	*access = (struct access){
-		.turns = (uint32_t)(word[1] >> SN_RUN_TURNS_SHIFT),
+		.turns = word[1] >> SN_RUN_TURNS_SHIFT & SN_RUN_MOST_TURNS,
+		.uses = clamp(word[1] >> SN_RUN_USES_SHIFT, 1, MOST_USES),
 		.cell = attribution_cell(memory->attribution, event->thread, address, code),
 		.first = (uint16_t)word[1],
 		.last = (uint16_t)(word[1] >> SN_RUN_TIME_BITS),

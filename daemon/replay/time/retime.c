@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "base/util.h"
-#include "daemon/replay/misses/core_model.h"
 
 /*
  * Where memory takes most of the time, the CPU time less the modelled stall is mostly the error of
@@ -102,7 +101,24 @@ static double doubt_of(const struct memory_costs *host)
 		     FAULT_SPREAD * host->fault_ns);
 }
 
-struct core_share core_share_of(double cpu_ns, const struct work *work, double speed)
+/*
+ * The share of the core's work that adds to its waits. While k misses overlap, the instructions in
+ * the reorder window run in their shadow, but for one k-th that depends on the last of them.
+ */
+static double exposed_share(double cpu_ns, const struct work *work, enum machine_role role,
+			    const struct core_spec *core)
+{
+	const struct memory_costs *costs = &work->on[role];
+	double shadowed = costs->waited_ns / core->memory_ns * core->reorder_window;
+
+	if (!(work->instructions > 0 && costs->serial_ns > 0))
+		return 1;
+	return 1 - fmin(shadowed / (cpu_ns * work->instructions / work->counted_ns), 1) *
+			   fmax(1 - costs->waited_ns / costs->serial_ns, 0);
+}
+
+struct core_share core_share_of(double cpu_ns, const struct work *work,
+				const struct core_spec *spec)
 {
 	const struct memory_costs *host = &work->on[ON_HOST];
 	double stalled_ns = host->waited_ns + host->fault_ns,
@@ -114,7 +130,8 @@ struct core_share core_share_of(double cpu_ns, const struct work *work, double s
 				 .streamed = host->streamed_ns / cpu_ns };
 
 	if (work->instructions > 0 && all_ns > LEAST_SHARE * cpu_ns) {
-		double cycles = work->instructions / work->counted_ns / speed;
+		double cycles = work->instructions / work->counted_ns / spec->speed *
+				exposed_share(cpu_ns, work, ON_HOST, spec);
 
 		seen.spread = doubt_ns / all_ns;
 		seen.usual_core = cycles * USUAL_CPI;
@@ -150,9 +167,13 @@ static void retime_segment(struct demand_segment *segment, const struct target *
 			   const struct target *host, double call_share)
 {
 	const struct memory_costs *costs = &segment->work.on[ON_TARGET];
-	double host_speed = core_spec_of(host->nodes, host).speed;
-	double scale = host_speed / core_spec_of(&target->nodes[segment->load.node], host).speed;
-	struct core_share share = core_share_of(segment->load.inst_ns, &segment->work, host_speed);
+	const struct core_spec from = core_spec_of(host->nodes, host);
+	const struct core_spec to = core_spec_of(&target->nodes[segment->load.node], host);
+	double cpu_ns = segment->load.inst_ns;
+	double scale = from.speed / to.speed *
+		       exposed_share(cpu_ns, &segment->work, ON_TARGET, &to) /
+		       exposed_share(cpu_ns, &segment->work, ON_HOST, &from);
+	struct core_share share = core_share_of(cpu_ns, &segment->work, &from);
 	bool is_host = !strcmp(target->name, host->name) &&
 		       !strcmp(target->description, host->description);
 	double slowness = is_host ? share.slowness : 1, core_ns = share.ns * scale;

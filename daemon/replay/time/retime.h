@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "daemon/replay/misses/core_model.h"
 #include "daemon/replay/misses/demand.h"
 #include "daemon/replay/os/threads.h"
 
@@ -14,8 +15,8 @@ struct core_share {
 	double slowness; /* of the host's memory and faults against their model */
 };
 
-/* `speed` is the host's, as in struct core_spec. */
-struct core_share core_share_of(double cpu_ns, const struct work *work, double speed);
+struct core_share core_share_of(double cpu_ns, const struct work *work,
+				const struct core_spec *spec);
 
 /* Sets each segment's inst_ns and its parts. Without a host the CPU time stands as it is. */
 void retime(struct demand *demand, const struct threads *threads, const struct target *host);
