@@ -116,16 +116,18 @@ static json_t *advice_json(const struct result *result)
 		[ADVICE_INTERLEAVE_OBJECT] = "interleave-object",
 		[ADVICE_PLACE_BY_USERS] = "place-by-users",
 		[ADVICE_UNSHARE] = "unshare",
+		[ADVICE_KERNEL] = "kernel-setting",
 	};
 	json_t *list = result->details.advised ? json_array() : json_null();
 
 	array_for_each(advice, &result->details.advice)
-		list = json_add(list, json_pack("{ss so so so so so so so so sb}",
+		list = json_add(list, json_pack("{ss so so so so so so so so so sb}",
 			"kind", kinds[advice->kind],
 			"change", json_text(advice->change),
 			"how", json_text(advice->how),
 			"policy", json_text(advice->policy),
 			"place", json_text(advice->place),
+			"set", *advice->set ? json_text(advice->set) : json_null(),
 			"target_s", json_figure(advice->target_s),
 			"speedup", json_figure(result->target_s / advice->target_s),
 			"gain_ci95_s", json_figure(advice->gain_ci95_s),

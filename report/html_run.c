@@ -60,8 +60,9 @@ int report_html(const struct result *result, const char *path, struct error *err
 		bins = json_add(bins, json_pack("[ooo]", json_figure(bin->low_ns),
 			json_figure(bin->high_ns), json_figure(bin->share)));
 	array_for_each(window, &result->latency_windows)
-		windows = json_add(windows, json_pack("[ooo]", json_figure(window->end_s),
-			json_figure(window->measured_ns), json_figure(window->analytic_ns)));
+		windows = json_add(windows, json_pack("[ooooo]", json_figure(window->end_s),
+			json_figure(window->measured_ns), json_figure(window->analytic_ns),
+			json_figure(window->remote_share), json_figure(window->moved_pages)));
 	return html_save(PAGE_RUN, json_pack("{so so so so so so ss}",
 		"result", result_json(result),
 		"machine", machine_json(result->target),

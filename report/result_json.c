@@ -120,7 +120,7 @@ static json_t *warnings_json(const struct result *result)
 
 json_t *result_json(const struct result *result)
 {
-	return json_with_details(json_pack("{si so so so so so so so so so so so so so so so so}",
+	return json_with_details(json_pack("{si so so so so so so so so so so so so so so so so so}",
 		"version", RESULT_FORMAT_VERSION,
 		"command", json_text(result->command),
 		"exit_status", result->exit_status < 0 ? json_null() : json_integer(result->exit_status),
@@ -154,6 +154,13 @@ json_t *result_json(const struct result *result)
 			"remote_measured_ns", json_figure(result->remote_measured_ns),
 			"remote_analytic_ns", json_figure(result->remote_analytic_ns),
 			"interpolated_share", json_figure(result->interpolated_share)),
+		"migration", json_pack("{so so so so so sI}",
+			"pages", json_figure(result->migration.pages),
+			"promoted", json_figure(result->migration.promoted),
+			"demoted", json_figure(result->migration.demoted),
+			"stall_s", json_figure(result->migration.stall_s),
+			"hinting_faults", json_figure(result->migration.hinting_faults),
+			"threads", (json_int_t)result->migration.threads),
 		"warnings", warnings_json(result),
 		"accesses", accesses_json(result),
 		"threads", threads_json(result),

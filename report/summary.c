@@ -171,6 +171,23 @@ static void print_latency(FILE *out, const struct result *result)
 			figure_ns(result->remote_analytic_ns).text);
 }
 
+static void print_migration(FILE *out, const struct result_migration *migration)
+{
+	char text[256], tiers[96] = "";
+
+	if (!(migration->pages > 0 || migration->hinting_faults > 0))
+		return;
+	if (migration->promoted > 0 || migration->demoted > 0)
+		snprintf(tiers, sizeof(tiers), " (%s promoted, %s demoted)",
+			 figure_count(migration->promoted).text,
+			 figure_count(migration->demoted).text);
+	snprintf(text, sizeof(text), "%s pages moved%s, %s hinting faults: %s of kernel time",
+		 figure_count(migration->pages).text, tiers,
+		 figure_count(migration->hinting_faults).text,
+		 figure_seconds(migration->stall_s).text);
+	report_row(out, "migration", text);
+}
+
 static void print_resource(FILE *out, const struct target *target,
 			   const struct result_resource *resource)
 {
@@ -316,6 +333,7 @@ static void print_summary(FILE *out, const struct result *result, const struct d
 	fputs(detail->spacious ? "\n" : "", out);
 	print_accesses(out, result, detail);
 	print_latency(out, result);
+	print_migration(out, &result->migration);
 	print_busiest(out, result, detail);
 	print_sites(out, result, detail);
 	for (size_t i = 0; i < causes; i++)

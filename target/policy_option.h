@@ -5,6 +5,8 @@
 
 #include "target/target.h"
 
+#define POLICY_TEXT_BYTES 256
+
 /* Adds them to `nodes`. */
 void nodes_with_memory(const struct target *target, struct sn_nodes *nodes);
 

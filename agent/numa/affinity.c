@@ -19,6 +19,15 @@ static uint32_t usable_cpus(const struct sn_view_thread *slot, uint32_t node)
 	return count;
 }
 
+static uint32_t count_cpus(const struct sn_view_thread *slot)
+{
+	uint32_t count = 0;
+
+	for (uint32_t node = 0; node < view->node_count; node++)
+		count += usable_cpus(slot, node);
+	return count;
+}
+
 static void settle_on(struct sn_view_thread *slot, uint32_t node, uint32_t nth_usable)
 {
 	uint32_t cpu = view->nodes[node].first_cpu;
@@ -80,6 +89,7 @@ static void inherit_cpus(struct thread *parent, struct thread *child)
 	struct sn_view_thread *slot = claim_slot(child);
 
 	memmove(slot->cpus, slot_of(parent)->cpus, cpu_mask_bytes());
+	slot->inherits_cpu = count_cpus(slot) < view->cpu_count;
 	choose_cpu(slot);
 	parent->numa.child_slot = child->numa.slot;
 }
@@ -184,7 +194,9 @@ static long on_setaffinity(struct call *call)
 	if (!any)
 		return -EINVAL;
 	memcpy(slot->cpus, cpus, cpu_mask_bytes());
-	choose_cpu(slot);
+	if (slot->inherits_cpu || !sn_bit(slot->cpus, slot->cpu))
+		choose_cpu(slot);
+	slot->inherits_cpu = false;
 	if (slot == slot_of(call->thread))
 		homes_thread_changed(call->thread);
 	else

@@ -215,6 +215,7 @@ static json_t *replay_outcome(const struct result *result)
 		{ "local", known * accesses->local },
 		{ "remote", known * accesses->remote },
 		{ "remote_ci95", known * accesses->remote_ci95 },
+		{ "migrated_pages", result->migration.pages },
 		{ "target_ci95_s", result_time_ci95_s(result) },
 		{ "sample_ci95_s", result->time_errors.sample_s },
 	};

@@ -46,7 +46,7 @@ function verdict({ result, machine, warnings, no_advice: noAdvice }) {
 		+ `policy ${result.options.policy}, place ${result.options.place}`;
 
 	return [
-		header(result.command, context, `${seconds(time.target_s)} on the target, `
+		header(result.command, context, `${seconds(time.target_s)} \u00b1 ${seconds(time.target_ci95_s)} on the target, `
 			+ (sampled ? `${percent(result.critical_path.rmem_s / time.target_s)} of it memory stall` : "with an unknown memory stall")),
 		sampled && el("p", {}, `${percent(accesses.remote / (accesses.remote + accesses.local))} of the accesses are remote: `
 			+ `${count(accesses.remote)} \u00b1 ${count(accesses.remote_ci95)}.`),
@@ -150,6 +150,14 @@ function latencyOverTime({ result, windows }) {
 	return lineChart(across, "remote latency", nanoseconds, series);
 }
 
+/** One figure of each window. @type {(data: any, index: number, name: string, format: (value: number) => string) => HTMLElement} */
+function overTime({ result, windows }, index, name, format) {
+	const across = { title: "time on the target", format: seconds, ticks: ticks(0, result.time.target_s) };
+
+	return lineChart(across, name, format, [{ name, points: windows.map((/** @type {number[]} */ window, /** @type {number} */ at) =>
+		[(window[0] + (windows[at - 1]?.[0] ?? 0)) / 2, window[index]]) }]);
+}
+
 /** @type {(bins: number[][]) => HTMLElement} */
 function latencyDistribution(bins) {
 	const quantile = (/** @type {number} */ share) => (bins.find((bin) => (share -= bin[2]) <= 0) ?? bins[bins.length - 1])[1];
@@ -194,6 +202,8 @@ function runPage(data) {
 		timelineSection(data),
 		pair(section("Measured and analytic latency", data.windows.length ? latencyOverTime(data) : none()),
 			section("Latency distribution", bins.length ? latencyDistribution(bins) : none())),
+		data.windows.length > 0 && pair(section("Remote share over time", overTime(data, 3, "remote accesses", percent)),
+			section("Migrations over time", result.migration.pages > 0 ? overTime(data, 4, "pages moved so far", count) : note("No page moved."))),
 		matrix && attribution(result),
 	];
 }

@@ -134,7 +134,7 @@ static void charge_run(struct memory *memory, uint32_t number, struct access *ac
 
 	core_model_access(&memory->models[ON_HOST], &use, *access, &batch->work.on[ON_HOST]);
 	use.node = thread->node;
-	use.core = thread->core;
+	use.core = target_cpu_core(&memory->threads->target->nodes[thread->node], thread->cpu);
 	use.cache = memory->threads->target->nodes[thread->node].first_cache + thread->cache;
 	use.huge = recent->frame->huge[ON_TARGET];
 	access->flags |= core_model_reach(&memory->models[ON_TARGET], &use, access,

@@ -164,8 +164,8 @@ int memory_observe(struct memory *memory, const struct sn_event *event, struct e
 		.cache = memory->pages ? 0 : memory->threads->all.items[event->thread].cache,
 		.outside = memory->threads->outside
 	};
-	if (fill_draft(memory, event) || memory->models[ON_TARGET].failed ||
-	    memory->models[ON_HOST].failed)
+	if ((!memory->threads->all.items[event->thread].off_target && fill_draft(memory, event)) ||
+	    memory->models[ON_TARGET].failed || memory->models[ON_HOST].failed)
 		return error_no_memory(err);
 	charge_faults(memory, event);
 	return memory_takes(event)

@@ -64,13 +64,13 @@ static uint32_t cache_in_turn(const struct target_node *node, const uint64_t *ma
 	return count ? choices[nth % count] : 0;
 }
 
-static uint32_t core_in_turn(const struct target_node *node, const uint64_t *mask, uint32_t nth)
+static uint32_t cpu_in_turn(const struct target_node *node, const uint64_t *mask, uint32_t nth)
 {
 	uint32_t cpu = node->first_cpu;
 
 	for (nth %= max(usable_cores(node, mask), 1); !cpu_mask_has(mask, cpu) || nth--;)
 		cpu++;
-	return target_cpu_core(node, cpu);
+	return cpu;
 }
 
 static void settle(struct threads *threads, uint32_t number)
@@ -85,8 +85,20 @@ static void settle(struct threads *threads, uint32_t number)
 		thread->node = place.node;
 	else
 		thread->node = node_in_turn(target, thread->pinned, &nth, compact);
-	thread->core = core_in_turn(&target->nodes[thread->node], thread->pinned, nth);
+	thread->cpu = cpu_in_turn(&target->nodes[thread->node], thread->pinned, nth);
 	thread->cache = cache_in_turn(&target->nodes[thread->node], thread->pinned, nth, compact);
+}
+
+void threads_move(struct threads *threads, uint32_t number, uint32_t cpu)
+{
+	struct thread *thread = &threads->all.items[number];
+	const struct target_node *node = threads->target->nodes;
+
+	while (cpu >= node->first_cpu + node->cpus)
+		node++;
+	thread->node = (uint32_t)(node - threads->target->nodes);
+	thread->cpu = cpu;
+	thread->cache = target_cpu_cache(node, cpu) - node->first_cache;
 }
 
 static int admit(struct threads *threads, uint64_t number, struct error *err)
@@ -121,6 +133,7 @@ static int spawn(struct threads *threads, const struct sn_event *event, struct e
 		return 0;
 	child->parent = event->thread;
 	child->pinned = parent->pinned;
+	child->inherits_cpu = child->pinned;
 	if (child->pinned)
 		settle(threads, number);
 	memcpy(child->name, parent->name, sizeof(child->name));
@@ -166,6 +179,7 @@ static int pin(struct threads *threads, const struct sn_event *event, struct err
 	uint32_t number = threads_pinned_by(threads, event), count = 0;
 	size_t words = div_round_up(target->cpu_count, 64);
 	const uint64_t *kept = NULL;
+	struct thread *thread;
 	uint64_t *mask;
 
 	if (number == SN_NO_THREAD)
@@ -187,8 +201,11 @@ static int pin(struct threads *threads, const struct sn_event *event, struct err
 	} else {
 		free(mask);
 	}
-	threads->all.items[number].pinned = kept;
-	settle(threads, number);
+	thread = &threads->all.items[number];
+	thread->pinned = kept;
+	if (thread->inherits_cpu || !cpu_mask_has(kept, thread->cpu))
+		settle(threads, number);
+	thread->inherits_cpu = false;
 	return 0;
 }
 

@@ -17,7 +17,11 @@ struct thread {
 	uint32_t parent; /* or SN_NO_THREAD */
 	char name[17];
 	uint32_t node; /* one with CPUs */
-	uint32_t core; /* of the machine; it may share that with other threads */
+	uint32_t cpu; /* of the machine; it may share that with other threads */
+	bool inherits_cpu; /* from a pinned parent, so Linux would not leave it there if it could go
+			    */
+	bool balanced; /* automatic balancing has moved it */
+	bool off_target; /* its accesses do not count */
 	uint32_t cache; /* which of that node's last-level caches */
 	/* A bit for each CPU that it may use, or NULL for all. Lasts as long as the table. */
 	const uint64_t *pinned;
@@ -37,6 +41,9 @@ struct threads {
 
 /* Sees each event before any other part of the replay. Afterwards its thread is in `all`. */
 int threads_observe(struct threads *threads, const struct sn_event *event, struct error *err);
+
+/* Puts the thread on a CPU that it may use. */
+void threads_move(struct threads *threads, uint32_t number, uint32_t cpu);
 
 /* The latest thread with this tid, or SN_NO_THREAD. */
 uint32_t threads_find(const struct threads *threads, uint64_t tid);

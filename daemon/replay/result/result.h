@@ -51,6 +51,17 @@ struct latency_bin {
 /* The mean remote latency since the end of the window before. */
 struct latency_window {
 	double end_s, measured_ns, analytic_ns;
+	double remote_share;
+	double moved_pages; /* since the run began */
+};
+
+/* Pages of 4 KiB that moved, at the program's request or the kernel's. */
+struct result_migration {
+	double pages;
+	double promoted, demoted; /* of those: from a node without CPUs to one with, and back */
+	double hinting_faults;
+	double stall_s; /* of all threads together; it is part of their kernel time */
+	uint64_t threads; /* moves of threads to their memory */
 };
 
 /* A line that threads on several nodes fought over. */
@@ -66,7 +77,7 @@ struct result_shared_line {
 struct result {
 	const struct target *target; /* borrowed */
 	char *command;
-	char policy[32], place[32];
+	char policy[POLICY_TEXT_BYTES], place[32];
 	uint64_t seed;
 	int exit_status; /* -1: the recording ends before the workload did */
 	struct {
@@ -93,6 +104,7 @@ struct result {
 	ARRAY(struct latency_bin) remote_latencies; /* rising; empty bins are left out */
 	ARRAY(struct latency_window) latency_windows; /* none without any remote access */
 	ARRAY(struct result_resource) resources; /* those that were used */
+	struct result_migration migration;
 	struct result_details details;
 	ARRAY(struct result_shared_line) shared_lines; /* worst first */
 	ARRAY(char *) warnings;

@@ -5,6 +5,7 @@
 #include <stdint.h>
 
 #include "base/array.h"
+#include "target/policy_option.h"
 
 #define NO_OBJECT UINT32_MAX
 
@@ -73,6 +74,7 @@ enum advice_kind {
 	ADVICE_INTERLEAVE_OBJECT,
 	ADVICE_PLACE_BY_USERS,
 	ADVICE_UNSHARE,
+	ADVICE_KERNEL,
 };
 
 /* One replay with something changed. */
@@ -80,7 +82,8 @@ struct result_advice {
 	enum advice_kind kind;
 	char *change; /* in a few words */
 	char *how; /* a command line or a change of code */
-	char policy[32], place[32];
+	char policy[POLICY_TEXT_BYTES], place[32];
+	char set[64]; /* a key of the target as --set takes it, or empty */
 	double target_s, remote;
 	double gain_ci95_s;
 	bool helps; /* by more than that, and enough to be worth the change */

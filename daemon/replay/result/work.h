@@ -16,6 +16,7 @@ struct memory_costs {
 
 struct work {
 	struct memory_costs on[MACHINE_ROLES];
+	double moved_pages; /* on the target */
 	double instructions, counted_ns; /* in a part of its CPU time on the host */
 };
 
@@ -27,6 +28,7 @@ static inline void work_add_share(struct work *sum, const struct work *more, dou
 		sum->on[role].streamed_ns += share * more->on[role].streamed_ns;
 		sum->on[role].fault_ns += share * more->on[role].fault_ns;
 	}
+	sum->moved_pages += share * more->moved_pages;
 	sum->instructions += share * more->instructions;
 	sum->counted_ns += share * more->counted_ns;
 }

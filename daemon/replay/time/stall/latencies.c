@@ -8,6 +8,8 @@ static void add_sums(struct latency_sums *to, const struct latency_sums *from, d
 {
 	to->accesses += share * from->accesses;
 	to->measured_ns += share * from->measured_ns;
+	to->local += share * from->local;
+	to->moved_pages += share * from->moved_pages;
 	to->idle_ns += share * from->idle_ns;
 	to->interpolated_ns += share * from->interpolated_ns;
 }
@@ -48,20 +50,28 @@ static void add_to_windows(struct latencies *latencies, const struct latency_sum
 }
 
 void latencies_add(struct latencies *latencies, const struct footprint *footprint,
-		   const struct queueing *queueing, double cpu_ns, double begin_ns, double end_ns)
+		   const struct queueing *queueing, double moved_pages, double cpu_ns,
+		   double begin_ns, double end_ns)
 {
 	double measured_ns = footprint->remote_idle_ns + queueing->remote_wait_ns, accesses;
+	double share = cpu_ns / footprint->load.inst_ns;
 	struct histogram *means = &latencies->unsliced;
 	struct latency_sums sums;
 
-	if (!footprint->remote_count || !(end_ns > begin_ns) || isinf(end_ns))
+	if (!(end_ns > begin_ns) || isinf(end_ns))
 		return;
-	accesses = footprint->remote_count * cpu_ns / footprint->load.inst_ns;
-	sums = (struct latency_sums){ accesses, accesses * measured_ns,
-				      accesses * footprint->remote_idle_ns,
-				      queueing->simulated ? 0
-							  : accesses * queueing->remote_wait_ns };
+	accesses = share * footprint->remote_count;
+	sums = (struct latency_sums){
+		.accesses = accesses,
+		.measured_ns = accesses * measured_ns,
+		.idle_ns = accesses * footprint->remote_idle_ns,
+		.local = share * footprint->accesses.count - accesses,
+		.moved_pages = share * moved_pages,
+		.interpolated_ns = queueing->simulated ? 0 : accesses * queueing->remote_wait_ns,
+	};
 	add_to_windows(latencies, &sums, begin_ns, end_ns);
+	if (!(accesses > 0))
+		return;
 	if (queueing->slice)
 		means = &latencies->slices.items[queueing->slice - 1].stood_for;
 	means->counts[histogram_bin(measured_ns)] += accesses;
@@ -155,10 +165,15 @@ int latencies_report(const struct latencies *latencies, struct result *result, s
 		window = array_push(&result->latency_windows);
 		if (!window)
 			return error_no_memory(err);
-		*window = (struct latency_window){ fmin((i + 1) * window_s, result->target_s),
-						   mean_of(sums->measured_ns, sums->accesses),
-						   mean_of(sums->idle_ns, sums->accesses) };
+		*window = (struct latency_window){
+			fmin((i + 1) * window_s, result->target_s),
+			mean_of(sums->measured_ns, sums->accesses),
+			mean_of(sums->idle_ns, sums->accesses),
+			mean_of(sums->accesses, sums->accesses + sums->local), total.moved_pages
+		};
 	}
+	if (!(total.accesses > 0))
+		array_free(&result->latency_windows);
 	result->remote_measured_ns = mean_of(total.measured_ns, total.accesses);
 	result->remote_analytic_ns = mean_of(total.idle_ns, total.accesses);
 	result->interpolated_share = mean_of(total.interpolated_ns, total.measured_ns);

@@ -8,7 +8,8 @@
 #define LATENCY_WINDOWS 200
 
 struct latency_sums {
-	double accesses, measured_ns, idle_ns;
+	double accesses, measured_ns, idle_ns; /* of the remote ones */
+	double local, moved_pages;
 	double interpolated_ns; /* the waiting within measured_ns that no slice had the load of */
 };
 
@@ -29,9 +30,10 @@ struct latencies {
 /* Slices are numbered from 1, in the order of these calls. -1 without memory. */
 int latencies_add_slice(struct latencies *latencies, const struct histogram *seen);
 
-/* A core did cpu_ns of its work between these target times. */
+/* A core did cpu_ns of its work between these target times. Its whole load moves so many pages. */
 void latencies_add(struct latencies *latencies, const struct footprint *footprint,
-		   const struct queueing *queueing, double cpu_ns, double begin_ns, double end_ns);
+		   const struct queueing *queueing, double moved_pages, double cpu_ns,
+		   double begin_ns, double end_ns);
 
 /* The analytic latencies are left at the idle ones. */
 int latencies_report(const struct latencies *latencies, struct result *result, struct error *err);

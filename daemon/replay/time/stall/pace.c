@@ -13,8 +13,8 @@ void member_settle(struct stall *stall, struct member *member)
 
 	member->done_cpu_ns += cpu_ns;
 	if (!member->is_stream)
-		latencies_add(&stall->latencies, &member->footprint, &member->queueing, cpu_ns,
-			      member->settled_ns, stall->now_ns);
+		latencies_add(&stall->latencies, &member->footprint, &member->queueing,
+			      member->moved_pages, cpu_ns, member->settled_ns, stall->now_ns);
 	member->settled_ns = stall->now_ns;
 }
 

@@ -152,6 +152,7 @@ static int enter_segment(struct stall *stall, struct member *member, const struc
 		footprint_free(&member->footprint);
 		return 0;
 	}
+	member->moved_pages = segment->work.moved_pages;
 	load = segment->load;
 	load.inst_ns = segment_inst_ns(segment, runner->shares_core) + segment->contended_ns;
 	member->dilution = load.inst_ns / segment->load.inst_ns;

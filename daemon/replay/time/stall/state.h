@@ -20,6 +20,7 @@ struct member {
 	 */
 	double dilution, scale;
 	bool shares_core;
+	double moved_pages; /* in its segment */
 	double stretch;
 	bool loaded; /* its segment has traffic */
 	bool running; /* it is loaded, and in the crowd */
