@@ -51,4 +51,6 @@ struct task_struct {
 #define REQ_OP_MASK 0xff
 #define REQ_OP_READ 0
 #define REQ_OP_WRITE 1
+#define FAULT_FLAG_WRITE 1
+#define X86_PF_WRITE 2
 #define X86_PF_INSTR 16

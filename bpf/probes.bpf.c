@@ -235,23 +235,27 @@ PROGRAM("tp_btf/block_bio_queue", on_bio)
 }
 
 /* During an exec an address may belong to either program. */
-static int fault(__u64 address)
+static int fault(__u64 address, bool write)
 {
 	struct task_struct *current = bpf_get_current_task_btf();
+	struct sn_task *state = followed(current);
+	struct sn_record record;
 
-	if (!sn_is_program_address(address) || BPF_CORE_READ_BITFIELD(current, in_execve))
+	if (!state || !sn_is_program_address(address) || BPF_CORE_READ_BITFIELD(current, in_execve))
 		return 0;
-	return emit_for(current, SN_RECORD_FAULT, address);
+	record = record_of(current, state, SN_RECORD_FAULT, address);
+	record.flags = write ? 0 : SN_RECORD_BY_READ;
+	return emit(&record);
 }
 
 PROGRAM("tp_btf/page_fault_user", on_user_fault)
 {
-	return arg[2] & X86_PF_INSTR ? 0 : fault(arg[0]);
+	return arg[2] & X86_PF_INSTR ? 0 : fault(arg[0], arg[2] & X86_PF_WRITE);
 }
 
 PROGRAM("tp_btf/page_fault_kernel", on_kernel_fault)
 {
-	return fault(arg[0]);
+	return fault(arg[0], arg[2] & X86_PF_WRITE);
 }
 
 /*
@@ -265,5 +269,5 @@ PROGRAM("kprobe/handle_mm_fault", on_pin)
 
 	if (arg[RCX / 8] || BPF_CORE_READ(area, vm_mm) != BPF_CORE_READ(current, mm))
 		return 0;
-	return fault(arg[RSI / 8]);
+	return fault(arg[RSI / 8], arg[RDX / 8] & FAULT_FLAG_WRITE);
 }

@@ -81,7 +81,7 @@ static struct sn_record record_of(struct task_struct *task, const struct sn_task
 				   .type = type };
 }
 
-static void emit_for_current(struct session *session, u8 type, u64 value)
+static void emit_flagged(struct session *session, u8 type, u64 value, u8 flags)
 {
 	const struct sn_task *state = followed(session, current);
 	struct sn_record record;
@@ -89,7 +89,13 @@ static void emit_for_current(struct session *session, u8 type, u64 value)
 	if (!state)
 		return;
 	record = record_of(current, state, type, value);
+	record.flags |= flags;
 	session_emit(session, &record);
+}
+
+static void emit_for_current(struct session *session, u8 type, u64 value)
+{
+	emit_flagged(session, type, value, 0);
 }
 
 static void forks(struct session *session, struct task_struct *task, bool is_thread)
@@ -220,7 +226,8 @@ static int on_fault(struct kprobe *kprobe, struct pt_regs *registers)
 
 	if (area->vm_mm == current->mm && !(flags & FAULT_FLAG_INSTRUCTION) &&
 	    !current->in_execve && sn_is_program_address(address))
-		in_each_session(emit_for_current, SN_RECORD_FAULT, address);
+		in_each_session(emit_flagged, SN_RECORD_FAULT, address,
+				flags & FAULT_FLAG_WRITE ? 0 : SN_RECORD_BY_READ);
 	return 0;
 }
 

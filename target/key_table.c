@@ -128,9 +128,27 @@ static const struct key huge_page_words[] = {
 	[HUGE_PAGES_NEVER] = { "never" }, [HUGE_PAGES_MADVISE] = { "madvise" }, [HUGE_PAGES_ALWAYS] = { "always" }, { 0 },
 };
 
+static const struct key balancing_words[] = {
+	{ .name = "off" }, [BALANCING_NODES] = { .name = "on" }, [BALANCING_TIERS] = { .name = "tiering" }, { .name = "both" }, { 0 },
+};
+
+static const struct key truth_words[] = { { .name = "false" }, { .name = "true" }, { 0 } };
+
+/* The defaults from scan_delay on are Linux's. Those of a migration are after Yan et al., ASPLOS 2019. */
 static const struct key os_keys[] = {
 	CHOICE("huge_pages", os.huge_pages, "madvise", "transparent ones: never, madvise or always", huge_page_words),
+	CHOICE("numa_balancing", os.numa_balancing, "off", "off, on, tiering or both; a node without CPUs is the slow tier", balancing_words),
+	CHOICE("demotion", os.demotion, "false", "whether reclaim moves cold pages to the slow tier", truth_words),
+	{ "migration_policy", TOP(os.migration_policy), "linux", "or ideal, which moves pages at no cost", WORDS },
 	{ "page_fault", TOP(os.page_fault_ps), "1 us", "the kernel's work for one, without clearing the page", TIME(0, 1e7 * NS) },
+	{ "page_migration", TOP(os.page_migration_ps), "2 us", "likewise, without the copy", TIME(0, 1e7 * NS) },
+	{ "tlb_shootdown", TOP(os.tlb_shootdown_ps), "2 us", "for each page that a threaded process moves", TIME(0, 1e7 * NS) },
+	{ "scan_delay", TOP(os.scan_delay_ps), "1 s", "before balancing first scans a process", TIME(0, 1e4 * SECOND) },
+	{ "scan_period_min", TOP(os.scan_period_min_ps), "1 s", "for all of its memory", TIME(1e6 * NS, 1e4 * SECOND) },
+	{ "scan_period_max", TOP(os.scan_period_max_ps), "60 s", NULL, TIME(1e6 * NS, 1e4 * SECOND) },
+	{ "scan_size", TOP(os.scan_bytes), "256 MiB", "of one scan", BYTES(1 << 20, 0x1p50) },
+	{ "hot_threshold", TOP(os.hot_threshold_ps), "1 s", "a page that is used so soon after its scan is promoted", TIME(1e6 * NS, 1e4 * SECOND) },
+	{ "promote_rate_limit", TOP(os.promote_bytes_per_s), "64 GiB/s", "into one node that is short of room", RATE },
 	{ 0 },
 };
 

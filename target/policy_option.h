@@ -12,4 +12,4 @@ void nodes_with_memory(const struct target *target, struct sn_nodes *nodes);
 
 /* NULL stands for first-touch. */
 int policy_parse(const char *text, const struct target *target, struct sn_policy *policy,
-		 struct error *err);
+		 struct sn_weights *weights, struct error *err);

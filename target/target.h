@@ -128,10 +128,20 @@ enum huge_pages {
 	HUGE_PAGES_ALWAYS,
 };
 
+#define BALANCING_NODES 1
+#define BALANCING_TIERS 2
+
 /* The settings of the target's kernel. */
 struct target_os {
 	uint32_t huge_pages; /* enum huge_pages */
+	uint32_t numa_balancing; /* the bits below, as in the sysctl */
+	uint32_t demotion;
+	const char *migration_policy;
 	uint64_t page_fault_ps; /* without clearing the page */
+	uint64_t page_migration_ps, tlb_shootdown_ps; /* the first without the copy */
+	uint64_t scan_delay_ps, scan_period_min_ps, scan_period_max_ps, scan_bytes;
+	uint64_t hot_threshold_ps;
+	double promote_bytes_per_s;
 };
 
 struct tree;

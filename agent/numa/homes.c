@@ -14,6 +14,7 @@
 
 #define MAX_RANGES (1UL << 20)
 #define CHUNK_PAGES 4096
+#define ASKED_PAGES 128
 /* The gaps between a mapping's candidates are shorter than this many times their mean. */
 #define SEARCH_GAPS 4
 /* What a process may spend on knowing every origin, in pages looked at. */
@@ -52,7 +53,7 @@ origin_t origin_on_node(uint32_t node)
 
 static uint32_t origin_node(origin_t origin)
 {
-	return origin & ((1U << ORIGIN_POLICY_SHIFT) - 1);
+	return origin & (ORIGIN_HUGE - 1);
 }
 
 static const struct sn_policy *origin_policy(origin_t origin)
@@ -66,8 +67,11 @@ uint32_t origin_home(origin_t origin, uint64_t page)
 {
 	const struct sn_policy *policy = origin_policy(origin);
 	const struct sn_nodes *wanted = sn_policy_wanted(policy);
-	const __u16 *nearest = &view->nearest[sn_policy_start(policy, page, origin_node(origin)) *
-					      view->node_count];
+	const __u16 *nearest =
+		&view->nearest[sn_policy_start(policy, &view->weights,
+					       origin & ORIGIN_HUGE ? page >> SN_HUGE_SHIFT : page,
+					       origin_node(origin)) *
+			       view->node_count];
 
 	for (uint32_t i = 0; wanted && i < view->node_count; i++)
 		if (sn_nodes_has(wanted, nearest[i]))
@@ -127,6 +131,28 @@ static bool depends_on_toucher(const struct sn_policy *policy)
 	       (wanted && !policy->home && sn_nodes_count(wanted) > 1);
 }
 
+/* That of the first touch in its range, if the target has a huge page there; else 0. */
+static origin_t huge_origin(uint64_t page)
+{
+	uint64_t start = (page & -SN_HUGE_PAGES) << SN_PAGE_SHIFT;
+	const struct mapping *mapping = view->huge_advised ? mappings_find(start) : NULL;
+
+	if (!mapping || mapping->end < start + SN_HUGE_PAGES * SN_PAGE_BYTES ||
+	    (mapping->traits & (SN_AREA_ANONYMOUS | SN_AREA_NO_HUGE)) != SN_AREA_ANONYMOUS ||
+	    !(view->huge_always || mapping->traits & SN_AREA_HUGE))
+		return 0;
+	return touches_first_in_range(page);
+}
+
+/* Linux accepts a policy for a shared mapping of a file on a disk, and ignores it. */
+static uint32_t policy_in_force(uint64_t page)
+{
+	uint32_t number = (uint32_t)sn_ranges_get(&policies, page);
+	const struct mapping *mapping = number ? mappings_find(page << SN_PAGE_SHIFT) : NULL;
+
+	return mapping && mapping->traits & SN_AREA_PAGE_CACHE ? 0 : number;
+}
+
 origin_t homes_find(struct home_search *search, uint64_t page)
 {
 	origin_t origin = (origin_t)sn_ranges_get(&fixed, page);
@@ -134,12 +160,70 @@ origin_t homes_find(struct home_search *search, uint64_t page)
 
 	if (origin)
 		return origin;
-	number = (uint32_t)sn_ranges_get(&policies, page);
+	number = policy_in_force(page);
+	origin = huge_origin(page);
+	if (origin)
+		return (number ? origin_make(number, origin_node(origin)) : origin) | ORIGIN_HUGE;
 	if (number && !depends_on_toucher(&policy_numbered(number)->policy))
 		return origin_make(number, 0);
 	origin = first_toucher(search, page);
 	return number ? origin_make(number, origin_node(origin)) | (origin & ORIGIN_GUESSED)
 		      : origin;
+}
+
+/* Takes the zero page out of mincore's answer. The host's own move_pages knows it, if it has one.
+ */
+static void drop_zero_pages(uint64_t first, uint64_t count, uint8_t *resident)
+{
+	uint64_t addresses[ASKED_PAGES];
+	int status[ASKED_PAGES] = { 0 };
+
+	for (uint64_t done = 0, asked; done < count; done += asked) {
+		uint8_t any = 0;
+
+		asked = min(count - done, ASKED_PAGES);
+		for (uint64_t i = 0; i < asked; i++) {
+			addresses[i] = (first + done + i) << SN_PAGE_SHIFT;
+			any |= resident[done + i] & 1;
+		}
+		if (!any || sys(SYS_move_pages, 0, asked, addresses, 0, status, 0))
+			continue;
+		for (uint64_t i = 0; i < asked; i++)
+			resident[done + i] &= status[i] != -EFAULT;
+	}
+}
+
+/* Bit 0 of each byte says whether the page has a frame of its own. */
+static long find_resident(uint64_t first, uint64_t count, uint8_t *resident)
+{
+	long result = sys(SYS_mincore, first << SN_PAGE_SHIFT, count << SN_PAGE_SHIFT, resident);
+
+	if (!result)
+		drop_zero_pages(first, count, resident);
+	return result;
+}
+
+bool homes_is_zero_page(uint64_t page)
+{
+	uint8_t resident = 1;
+
+	drop_zero_pages(page, 1, &resident);
+	return !resident;
+}
+
+void homes_count(const struct thread *thread, uint64_t first, uint64_t end, uint64_t *by_node)
+{
+	struct home_search search = { .thread = thread };
+	uint8_t resident[CHUNK_PAGES] = { 0 };
+
+	for (uint64_t count; first < end; first += count) {
+		count = min(end - first, CHUNK_PAGES);
+		if (find_resident(first, count, resident))
+			continue;
+		for (uint64_t i = 0; i < count; i++)
+			if (resident[i] & 1)
+				by_node[origin_home(homes_find(&search, first + i), first + i)]++;
+	}
 }
 
 void homes_fix(uint64_t first, uint64_t end, origin_t origin)
@@ -161,8 +245,7 @@ void homes_revise(const struct thread *thread, uint64_t first, uint64_t end, hom
 		uint64_t index = (page - first) % CHUNK_PAGES;
 		origin_t origin;
 
-		if (!index && sys(SYS_mincore, page << SN_PAGE_SHIFT,
-				  min(end - page, CHUNK_PAGES) << SN_PAGE_SHIFT, resident)) {
+		if (!index && find_resident(page, min(end - page, CHUNK_PAGES), resident)) {
 			page += CHUNK_PAGES - 1;
 			continue;
 		}

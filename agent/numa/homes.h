@@ -19,6 +19,7 @@ typedef uint32_t origin_t;
 #define ORIGIN_VALID (1U << 31)
 #define ORIGIN_GUESSED (1U << 30)
 #define ORIGIN_POLICY_SHIFT 16
+#define ORIGIN_HUGE (1U << 15)
 
 static inline origin_t origin_make(uint32_t policy_number, uint32_t node)
 {
@@ -41,6 +42,10 @@ struct home_search {
 };
 
 origin_t homes_find(struct home_search *search, uint64_t page);
+/* Whether Linux would show its zero page there. Needs no lock. */
+bool homes_is_zero_page(uint64_t page);
+/* Adds the resident pages to the counts of their nodes. */
+void homes_count(const struct thread *thread, uint64_t first, uint64_t end, uint64_t *by_node);
 void homes_fix(uint64_t first, uint64_t end, origin_t origin);
 
 /* Fixes the origin of each resident page as `decide` returns it, or as it is for NULL. */

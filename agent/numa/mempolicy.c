@@ -241,6 +241,8 @@ static int move_page(struct page_list *list, uint64_t page, int node)
 			return -EFAULT;
 		if (!(resident & 1))
 			return -ENOENT;
+		if (homes_is_zero_page(page))
+			return -EFAULT;
 		if (node < 0)
 			return id_of_home(list->thread, homes_find(&list->search, page), page);
 		homes_fix(page, page + 1, origin_on_node((uint32_t)node));

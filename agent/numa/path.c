@@ -14,9 +14,14 @@
 
 /* These, and all below them, have the same path within the view's folder. */
 static const char *const shown[] = {
-	"/sys/devices/system/cpu", "/sys/devices/system/node",
-	"/sys/bus/cpu/devices",	   "/sys/bus/node/devices",
+	"/sys/devices/system/cpu",
+	"/sys/devices/system/node",
+	"/sys/bus/cpu/devices",
+	"/sys/bus/node/devices",
 	"/proc/cpuinfo",
+	"/proc/sys/kernel/numa_balancing",
+	"/sys/kernel/mm/numa/demotion_enabled",
+	"/sys/kernel/mm/transparent_hugepage/enabled",
 };
 
 /* The JVM, Go and hwloc count no more CPUs than the host's control group allows. */
@@ -67,7 +72,8 @@ static bool may_be_shown(const char *path)
 {
 	for (const char *name = path; *name; name += max(name_length(name), 1))
 		if (!strncmp(name, "cpu", 3) || name_is(name, "node") || name_is(name, "stat") ||
-		    name_is(name, "status"))
+		    name_is(name, "status") || !strncmp(name, "numa", 4) ||
+		    name_is(name, "enabled") || name_is(name, "meminfo"))
 			return true;
 	return false;
 }
@@ -144,21 +150,21 @@ static long redirect(struct call *call, int path_arg, uint64_t flags)
 	bool writes = flags & (O_ACCMODE | O_CREAT | O_TRUNC);
 	char path[PATH_BYTES], whole[2 * PATH_BYTES] = "";
 	const char *cgroup_file;
+	bool in_folder;
 	long fd;
 
 	if (copy_string_from_program(path, call->arg[path_arg], sizeof(path)) <= 0 ||
 	    !may_be_shown(path) ||
 	    (path[0] != '/' && !path_of_descriptor(path_arg ? (int)call->arg[0] : AT_FDCWD, whole)))
 		return call_next(call);
-	if (resolve(whole, path))
-		return writes ? -EACCES : call_in_folder(call, path_arg, whole);
-	if (writes || flags & O_PATH)
-		return call_next(call);
-	cgroup_file = shown_cgroup_file(whole);
+	in_folder = resolve(whole, path);
+	if (writes)
+		return in_folder ? -EACCES : call_next(call);
+	cgroup_file = in_folder || flags & O_PATH ? NULL : shown_cgroup_file(whole);
 	if (cgroup_file)
 		return call_in_folder(call, path_arg, cgroup_file);
-	fd = call_next(call);
-	if (fd >= 0 && procfs_is_edited(whole))
+	fd = in_folder ? call_in_folder(call, path_arg, whole) : call_next(call);
+	if (fd >= 0 && !(flags & O_PATH) && procfs_is_edited(whole))
 		procfs_edit(call->thread, whole, fd);
 	return fd;
 }

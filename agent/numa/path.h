@@ -3,6 +3,7 @@
 
 #include "agent/sys.h"
 
+#define NODE_PATH_PREFIX "/sys/devices/system/node/node"
 #define PATH_BYTES 512
 
 /* Returns the end, where it has put a zero. */

@@ -4,10 +4,10 @@
 #include <linux/memfd.h>
 #include <simnuma/id_text.h>
 
-#include "agent/numa/lines.h"
 #include "agent/numa/numa.h"
 #include "agent/numa/path.h"
 #include "agent/numa/policy.h"
+#include "agent/numa/usage.h"
 #include "agent/syscall/call.h"
 
 #define STAT_FIELDS 10
@@ -16,23 +16,8 @@
 #define FOLLOWED_FDS 1024
 #define COPY_PREFIX "/memfd:"
 
-struct edit {
-	const struct thread *thread;
-	struct line_reader reader;
-	long out;
-	bool failed;
-};
-
-/* Returns false to leave the program with the host's file. */
-typedef bool editor_fn(struct edit *edit);
-
 /* Descriptors that once held a copy. The copy's name says whether they still do, and of what. */
 static bool had_copy[FOLLOWED_FDS];
-
-static void put(struct edit *edit, const char *start, const char *end)
-{
-	edit->failed |= sys(SYS_write, edit->out, start, end - start) != end - start;
-}
 
 /* The target's CPUs share the host's times evenly, so that they add up to the total. */
 static void put_cpu_times(struct edit *edit, struct line total)
@@ -131,6 +116,12 @@ static editor_fn *editor_of(const char *path)
 {
 	struct line rest = { path, path + strlen(path) + 1 };
 
+	if (line_skip(&rest, NODE_PATH_PREFIX)) {
+		line_number(&rest, 10);
+		if (!strcmp(rest.start, "/meminfo"))
+			return edit_node_meminfo;
+		return strcmp(rest.start, "/numastat") ? NULL : edit_node_numastat;
+	}
 	if (!line_skip(&rest, "/proc/"))
 		return NULL;
 	if (!strcmp(rest.start, "stat"))
@@ -140,6 +131,8 @@ static editor_fn *editor_of(const char *path)
 		return NULL;
 	if (line_skip(&rest, "/task/"))
 		line_number(&rest, 10);
+	if (!strcmp(rest.start, "/numa_maps"))
+		return edit_numa_maps;
 	if (!strcmp(rest.start, "/status"))
 		return edit_status;
 	return strcmp(rest.start, "/stat") ? NULL : edit_thread_stat;
@@ -152,7 +145,7 @@ bool procfs_is_edited(const char *path)
 
 static void replace(const struct thread *thread, const char *path, long original, long fd)
 {
-	struct edit edit = { .thread = thread, .reader.fd = original };
+	struct edit edit = { .thread = thread, .path = path, .reader.fd = original };
 	editor_fn *editor = editor_of(path);
 
 	edit.out = sys(SYS_memfd_create, path, MFD_CLOEXEC);

@@ -12,6 +12,7 @@
 struct chunk {
 	uint64_t number;
 	struct chunk *next;
+	origin_t firsts[CHUNK_PAGES / SN_HUGE_PAGES];
 	origin_t origins[CHUNK_PAGES];
 };
 
@@ -57,7 +58,16 @@ bool touches_note(const struct thread *thread, uint64_t address)
 	if (!chunk || chunk->origins[page % CHUNK_PAGES])
 		return false;
 	chunk->origins[page % CHUNK_PAGES] = origin_of_thread(thread);
+	if (!chunk->firsts[page % CHUNK_PAGES / SN_HUGE_PAGES])
+		chunk->firsts[page % CHUNK_PAGES / SN_HUGE_PAGES] = origin_of_thread(thread);
 	return true;
+}
+
+origin_t touches_first_in_range(uint64_t page)
+{
+	const struct chunk *chunk = find(page);
+
+	return chunk ? chunk->firsts[page % CHUNK_PAGES / SN_HUGE_PAGES] : 0;
 }
 
 origin_t touches_find(uint64_t page)
@@ -72,7 +82,7 @@ static void forget_in(struct chunk *chunk, uint64_t first, uint64_t end)
 	uint64_t base = chunk->number * CHUNK_PAGES;
 
 	for (uint64_t page = max(first, base); page < min(end, base + CHUNK_PAGES); page++)
-		chunk->origins[page - base] = 0;
+		chunk->origins[page - base] = chunk->firsts[(page - base) / SN_HUGE_PAGES] = 0;
 }
 
 /* Goes by addresses through a short range and by chunks through a long one. */

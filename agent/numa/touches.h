@@ -8,6 +8,8 @@ bool touches_note(const struct thread *thread, uint64_t address);
 
 /* Pages are addresses >> SN_PAGE_SHIFT. 0 for one that has not been seen. */
 origin_t touches_find(uint64_t page);
+/* Of the aligned range of a huge page that holds it. */
+origin_t touches_first_in_range(uint64_t page);
 
 void touches_forget(uint64_t first, uint64_t end);
 void touches_move(uint64_t first, uint64_t count, uint64_t new_first);

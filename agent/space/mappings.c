@@ -90,7 +90,7 @@ static bool continues(const struct mapping *lower, const struct mapping *upper)
 	       lower->index_shift == upper->index_shift && lower->protection == upper->protection &&
 	       lower->level == upper->level && lower->watchable == upper->watchable &&
 	       lower->stack == upper->stack && lower->shared == upper->shared &&
-	       lower->from_file == upper->from_file;
+	       lower->from_file == upper->from_file && lower->traits == upper->traits;
 }
 
 void mappings_join(uint64_t start, uint64_t end)

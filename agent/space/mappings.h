@@ -16,7 +16,7 @@ struct mapping {
 	uint64_t index_shift;
 	uint8_t protection;
 	uint8_t level; /* NO_LEVEL until the candidates are chosen */
-	uint8_t traits; /* SN_AREA_ANONYMOUS or SN_AREA_RESERVED_HUGE */
+	uint8_t traits; /* enum sn_area_trait, but for SN_AREA_WRITABLE */
 	bool watchable;
 	bool stack; /* by its flags */
 	bool shared;

@@ -18,10 +18,8 @@ struct mapping plain_mapping(uint64_t start, uint64_t end, int protection)
 
 void mapping_announce(struct thread *thread, const struct mapping *mapping)
 {
-	const uint64_t known = SN_AREA_ANONYMOUS | SN_AREA_RESERVED_HUGE | SN_AREA_WRITABLE;
-
 	if (mapping->traits)
-		EMIT(thread, SN_AREA, 0, mapping->start, mapping->end - mapping->start, known,
+		EMIT(thread, SN_AREA, 0, mapping->start, mapping->end - mapping->start, UINT8_MAX,
 		     mapping->traits | (mapping->protection & PROT_WRITE ? SN_AREA_WRITABLE : 0));
 	if (mapping->object)
 		EMIT(thread, SN_MAP_OBJECT, 0, mapping->start, mapping->end - mapping->start,

@@ -4,7 +4,9 @@
 #include <poll.h>
 #include <sys/socket.h>
 #include <sys/uio.h>
+#include <unistd.h>
 
+#include "agent/space/early.h"
 #include "agent/sync/descriptors.h"
 #include "agent/sync/sync.h"
 #include "agent/usercopy.h"
@@ -81,6 +83,44 @@ static void tell_received(const struct call *call, const struct descriptor *from
 		EMIT(call->thread, SN_SLEEP, 0, blocked_ns);
 }
 
+/* Where the call began in the file, or a negative number if that is not known. */
+static long file_offset(const struct call *call, int fd, long moved)
+{
+	switch (call->number) {
+	case SYS_pread64:
+	case SYS_pwrite64:
+	case SYS_preadv:
+	case SYS_pwritev:
+	case SYS_preadv2:
+	case SYS_pwritev2:
+		if ((long)call->arg[3] >= 0)
+			return (long)call->arg[3];
+		break;
+	case SYS_sendfile:
+		if (call->arg[2])
+			return -1;
+		break;
+	case SYS_splice:
+	case SYS_copy_file_range:
+		if (call->arg[1] || call->arg[3])
+			return -1;
+		break;
+	default:
+		break;
+	}
+	return sys(SYS_lseek, fd, 0, SEEK_CUR) - moved;
+}
+
+static void tell_cached(const struct call *call, const struct descriptor *it, int fd, long moved)
+{
+	long offset = it->kind == DESCRIPTOR_FILE && !it->is_direct && moved > 0
+			      ? file_offset(call, fd, moved)
+			      : -1;
+
+	if (offset >= 0)
+		early_cached(call->thread, it->in, (uint64_t)offset, (uint64_t)moved);
+}
+
 /* Either descriptor may be -1. */
 static long transfer(struct call *call, int from_fd, int to_fd)
 {
@@ -113,6 +153,8 @@ static long transfer(struct call *call, int from_fd, int to_fd)
 	unsent = offered - min(offered, (uint64_t)max(result, 0L));
 	if (unsent || full)
 		EMIT(thread, SN_POST, SN_GLOBAL | SN_UNDO, to.out, unsent, full ? blocked_ns : 0);
+	tell_cached(call, &from, from_fd, result);
+	tell_cached(call, &to, to_fd, result);
 	if (from.kind == DESCRIPTOR_FILE)
 		storage_may_have_read(thread, blocked_ns);
 	if (to.writes_through && result > 0)

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <sys/un.h>
 
+#include "agent/space/early.h"
 #include "agent/sync/sync.h"
 
 #define DESCRIPTORS_KEPT 16384
@@ -89,6 +90,8 @@ static struct descriptor examine(const struct thread *thread, int fd)
 	it.in = it.out = combine(status.st_dev, status.st_ino);
 	if (S_ISREG(status.st_mode) || S_ISBLK(status.st_mode)) {
 		it.kind = DESCRIPTOR_FILE;
+		it.in = it.out = file_object(status.st_dev, status.st_ino);
+		it.is_direct = flags & O_DIRECT;
 		it.writes_through = flags & (O_DIRECT | O_DSYNC);
 	} else if (S_ISFIFO(status.st_mode)) {
 		it.kind = DESCRIPTOR_PIPE;

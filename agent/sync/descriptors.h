@@ -15,9 +15,10 @@ enum descriptor_kind {
 struct descriptor {
 	enum descriptor_kind kind;
 	bool writes_through; /* a write to the file waits for the device */
+	bool is_direct; /* a file that is not read through the page cache */
 	bool may_send;
 	bool never_blocks; /* when it was examined */
-	uint64_t in, out; /* the global counters that it takes from and posts to */
+	uint64_t in, out; /* the global counters that it takes from and posts to; a file's object */
 };
 
 struct descriptor descriptor_of(const struct thread *thread, int fd);

@@ -10,10 +10,15 @@
 #include "agent/capture/faults/pages.h"
 #include "agent/events.h"
 #include "agent/hooks.h"
+#include "agent/space/early.h"
 #include "agent/space/space.h"
 #include "agent/syscall/call.h"
 
 #define HUGE_PAGE_SHIFT 21
+#define DEV_ZERO 0x105
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25
+#endif
 #define MAX_UNINHERITED 1024
 #define PROTECTIONS (PROT_READ | PROT_WRITE | PROT_EXEC)
 
@@ -39,6 +44,18 @@ static void replace_huge_pages(uint64_t *arg, uint64_t start)
 	sys(SYS_madvise, start, arg[1], MADV_HUGEPAGE);
 }
 
+static uint8_t traits_of_file(const struct mapping *mapping, int fd)
+{
+	struct statfs system = { 0 };
+
+	if (!mapping->shared && mapping->protection & PROT_WRITE)
+		return SN_AREA_PRIVATE_FILE;
+	if (mapping->shared && !sys(SYS_fstatfs, fd, &system) && system.f_type == TMPFS_MAGIC)
+		return SN_AREA_SHARED_MEMORY;
+	return system.f_type == HUGETLBFS_MAGIC ? SN_AREA_SHARED_MEMORY | SN_AREA_RESERVED_HUGE
+						: SN_AREA_PAGE_CACHE;
+}
+
 static bool has_huge_pages(struct thread *thread, const struct stat *file, int fd)
 {
 	struct statfs system = { 0 };
@@ -59,20 +76,24 @@ static struct mapping describe_mmap(struct thread *thread, const uint64_t *arg, 
 	struct stat file = { 0 };
 
 	mapping.shared = (flags & MAP_TYPE) != MAP_PRIVATE;
-	mapping.traits = flags & MAP_ANONYMOUS && !mapping.shared ? SN_AREA_ANONYMOUS : 0;
+	mapping.traits = mapping.shared ? SN_AREA_SHARED_MEMORY : SN_AREA_ANONYMOUS;
 	mapping.stack = flags & (MAP_STACK | MAP_GROWSDOWN);
 	mapping.watchable = !mapping.stack;
 	if (flags & MAP_ANONYMOUS) {
 		mapping.object = mapping.shared ? new_object() : 0;
 	} else {
 		sys(SYS_fstat, (int)arg[4], &file);
+		if (S_ISREG(file.st_mode))
+			mapping.traits = traits_of_file(&mapping, (int)arg[4]);
+		else if (mapping.shared || !S_ISCHR(file.st_mode) || file.st_rdev != DEV_ZERO)
+			mapping.traits = 0;
 		mapping.from_file = !mapping.shared && !(arg[2] & PROT_WRITE);
 		/* A device's memory, or a ring that the kernel shares, is none of the target's. */
 		mapping.watchable &=
 			S_ISREG(file.st_mode) || (S_ISCHR(file.st_mode) && !mapping.shared);
 		mapping.watchable &= !has_huge_pages(thread, &file, (int)arg[4]);
 		if (S_ISREG(file.st_mode) && (mapping.shared || !(arg[2] & PROT_WRITE)))
-			mapping.object = scramble(scramble(file.st_dev) + file.st_ino) | 1;
+			mapping.object = file_object(file.st_dev, file.st_ino);
 	}
 	if (mapping.object)
 		mapping.index_shift = (flags & MAP_ANONYMOUS ? 0 : arg[5] >> SN_PAGE_SHIFT) -
@@ -121,7 +142,7 @@ static long on_mmap(struct call *call)
 	struct thread *thread = call->thread;
 	const uint64_t *arg = call->arg;
 	bool reserved = arg[3] & MAP_HUGETLB;
-	struct mapping mapping;
+	struct mapping mapping = { 0 };
 	long result;
 
 	if (arg[3] & MAP_FIXED && hits_agent(arg[0], arg[1]))
@@ -134,10 +155,17 @@ static long on_mmap(struct call *call)
 		mapping = describe_mmap(thread, arg, (uint64_t)result);
 		mapping.traits |= reserved ? SN_AREA_RESERVED_HUGE : 0;
 		space_mapped(thread, &mapping);
+		if (arg[3] & MAP_LOCKED || (arg[3] & (MAP_POPULATE | MAP_NONBLOCK)) == MAP_POPULATE)
+			early_populated(thread, mapping.start, mapping.end, true);
 		if (arg[3] & MAP_POPULATE && !mapping.object && arg[2] & PROT_WRITE)
 			capture_copied(thread, mapping.start, arg[1], true, call_site(call));
 		if (arg[3] & MAP_DENYWRITE && !(arg[3] & MAP_ANONYMOUS) && !arg[5])
 			hooks_library_mapped(thread, mapping.start, (int)arg[4]);
+	}
+	if (!sys_failed(result) && early_lock_new(thread, mapping.start, mapping.end)) {
+		sys(SYS_munmap, mapping.start, mapping.end - mapping.start);
+		space_unmapped(thread, mapping.start, mapping.end);
+		result = -EAGAIN;
 	}
 	unlock(&watch_lock);
 	return result;
@@ -180,6 +208,8 @@ static long on_mprotect(struct call *call)
 	}
 	if ((!result || result == -ENOMEM) && end > arg[0])
 		space_protected(call->thread, arg[0], end, (int)arg[2] & PROTECTIONS);
+	if (!result && arg[2] & PROT_WRITE)
+		early_lock_new(call->thread, arg[0], end);
 	unlock(&watch_lock);
 	return result;
 }
@@ -200,6 +230,7 @@ static long on_brk(struct call *call)
 		struct mapping mapping = plain_mapping(heap_end, end, PROT_READ | PROT_WRITE);
 
 		space_mapped(call->thread, &mapping);
+		early_lock_new(call->thread, heap_end, end);
 	} else if (end < heap_end) {
 		space_unmapped(call->thread, end, heap_end);
 	}
@@ -234,19 +265,28 @@ MODULE(.forked = forget_uninherited);
 static long advise_huge_pages(struct call *call)
 {
 	const uint64_t *arg = call->arg;
+	const uint8_t both = SN_AREA_HUGE | SN_AREA_NO_HUGE;
+	uint8_t trait = (int)arg[2] == MADV_HUGEPAGE ? SN_AREA_HUGE : SN_AREA_NO_HUGE;
+	uint64_t end = arg[0] + page_up(arg[1]);
 	long result = call_next(call);
 
-	if (!(arg[0] % SN_PAGE_BYTES) && (!result || result == -EINVAL))
-		EMIT(call->thread, SN_AREA, 0, arg[0], page_up(arg[1]),
-		     SN_AREA_HUGE | SN_AREA_NO_HUGE,
-		     (int)arg[2] == MADV_HUGEPAGE ? SN_AREA_HUGE : SN_AREA_NO_HUGE);
+	if (arg[0] % SN_PAGE_BYTES || end <= arg[0] || (result && result != -EINVAL))
+		return result;
+	lock(&watch_lock);
+	mappings_split(arg[0], end);
+	for_mappings(mapping, arg[0], end)
+		mapping->traits = (mapping->traits & ~both) | trait;
+	mappings_join(arg[0], end);
+	EMIT(call->thread, SN_AREA, 0, arg[0], end - arg[0], both, trait);
+	unlock(&watch_lock);
 	return result;
 }
 
 static long on_madvise(struct call *call)
 {
 	const uint64_t *arg = call->arg;
-	bool populates = (int)arg[2] == MADV_POPULATE_READ || (int)arg[2] == MADV_POPULATE_WRITE;
+	bool populates = (int)arg[2] == MADV_POPULATE_READ || (int)arg[2] == MADV_POPULATE_WRITE ||
+			 (int)arg[2] == MADV_COLLAPSE;
 	long result;
 
 	if ((int)arg[2] == MADV_DONTFORK) {
@@ -263,6 +303,9 @@ static long on_madvise(struct call *call)
 	if (populates)
 		pages_pin(arg[0], arg[1]);
 	result = call_directly(call);
+	if (!result && populates)
+		early_populated(call->thread, arg[0], arg[0] + arg[1],
+				(int)arg[2] != MADV_POPULATE_READ);
 	if (!result && (int)arg[2] == MADV_POPULATE_WRITE)
 		capture_copied(call->thread, arg[0], arg[1], true, call_site(call));
 	if (populates)
@@ -301,7 +344,7 @@ static long on_shmat(struct call *call)
 					PROT_READ | (call->arg[2] & SHM_RDONLY ? 0 : PROT_WRITE) |
 						(call->arg[2] & SHM_EXEC ? PROT_EXEC : 0));
 		mapping.shared = true;
-		mapping.traits = 0;
+		mapping.traits = SN_AREA_SHARED_MEMORY;
 		mapping.object = scramble(~(uint64_t)(uint32_t)call->arg[0]) | 1;
 		mapping.index_shift = -(mapping.start >> SN_PAGE_SHIFT);
 		space_mapped(call->thread, &mapping);

@@ -19,6 +19,8 @@
 #define SN_LINE_SHIFT 6
 #define SN_LINE_BYTES 64UL
 #define SN_PAGE_LINES 64
+#define SN_HUGE_SHIFT 9
+#define SN_HUGE_PAGES 512UL
 
 #define SN_MAX_WORDS 1024
 #define SN_NO_THREAD 0xffffffffU

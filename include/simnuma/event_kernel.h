@@ -23,5 +23,8 @@ enum sn_kernel_event {
 	SN_SWITCHES,
 };
 
+/* Of SN_TOUCHED. The agent tells of a call that populates a range. */
+#define SN_BY_READ 1
+#define SN_BY_CALL 2
 /* Of SN_RELEASES: the other thread's call ends in an SN_TAKE, which says more. */
 #define SN_RECEIVER 1

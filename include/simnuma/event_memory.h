@@ -46,6 +46,9 @@ enum sn_memory_event {
 	/* A range's traits change. arg: start, bytes, which traits, and those of them that it has.
 	 */
 	SN_AREA,
+	/* A call has read or written a file through the page cache. arg: object, first page, pages.
+	 */
+	SN_CACHED,
 };
 
 enum sn_area_trait {
@@ -54,6 +57,9 @@ enum sn_area_trait {
 	SN_AREA_HUGE = 4, /* these two by madvise() */
 	SN_AREA_NO_HUGE = 8,
 	SN_AREA_RESERVED_HUGE = 16,
+	SN_AREA_SHARED_MEMORY = 32, /* also a file of a file system in memory */
+	SN_AREA_PAGE_CACHE = 64, /* any other file, unless it is the next */
+	SN_AREA_PRIVATE_FILE = 128, /* whose pages are copied when they are written */
 };
 
 #define SN_GLIMPSE_HEAD_WORDS 2
@@ -151,6 +157,7 @@ enum sn_accesses_arg {
 #define SN_RUN_ATOMIC 2
 #define SN_RUN_PREFETCHED 4
 #define SN_RUN_HOT 8 /* its line is logged whether the sample holds it or not */
+#define SN_RUN_ZEROS 16 /* it reads a page that holds nothing else, and was not seen written */
 #define SN_RUN_PARALLELISM_SHIFT 58
 #define SN_RUN_TIME_BITS 16
 #define SN_RUN_TURNS_SHIFT 32

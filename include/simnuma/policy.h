@@ -17,7 +17,7 @@ enum sn_policy_mode {
 	SN_POLICY_INTERLEAVE,
 	SN_POLICY_LOCAL,
 	SN_POLICY_PREFERRED_MANY,
-	SN_POLICY_WEIGHTED_INTERLEAVE, /* every weight is 1, as Linux starts */
+	SN_POLICY_WEIGHTED_INTERLEAVE,
 	SN_POLICY_MODES
 };
 
@@ -76,9 +76,38 @@ static inline int sn_policy_interleaves(const struct sn_policy *policy)
 	       policy->mode == SN_POLICY_WEIGHTED_INTERLEAVE;
 }
 
-/* The search for a page's memory starts at this node and goes on to those nearest to it. */
-static inline __u32 sn_policy_start(const struct sn_policy *policy, __u64 page, __u32 local)
+/* Each node's share of a weighted interleave, less one. As in Linux they hold for all programs. */
+struct sn_weights {
+	__u8 extra[SN_MAX_NODES];
+};
+
+static inline __u32 sn_weighted_node(const struct sn_nodes *nodes, const struct sn_weights *weights,
+				     __u64 index)
 {
+	__u64 total = 0;
+
+	for (int round = 0; round < 2; round++) {
+		for (__u32 i = 0; i < SN_NODE_WORDS; i++) {
+			for (__u64 bits = nodes->bits[i]; bits; bits &= bits - 1) {
+				__u32 node = i * 64 + (__u32)__builtin_ctzll(bits);
+
+				total += 1 + weights->extra[node];
+				if (round && total > index)
+					return node;
+			}
+		}
+		index %= total ?: 1;
+		total = 0;
+	}
+	return 0;
+}
+
+/* The search for a page's memory starts at this node and goes on to those nearest to it. */
+static inline __u32 sn_policy_start(const struct sn_policy *policy,
+				    const struct sn_weights *weights, __u64 page, __u32 local)
+{
+	if (policy->mode == SN_POLICY_WEIGHTED_INTERLEAVE)
+		return sn_weighted_node(&policy->nodes, weights, page);
 	if (sn_policy_interleaves(policy))
 		return sn_nodes_nth(&policy->nodes, page);
 	if (policy->mode == SN_POLICY_PREFERRED)

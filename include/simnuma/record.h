@@ -32,6 +32,8 @@ enum sn_why {
 
 /* Of SN_RECORD_FORK: the new task is in the same process. */
 #define SN_RECORD_THREAD 1
+/* Of SN_RECORD_FAULT. */
+#define SN_RECORD_BY_READ 1
 /* Of SN_RECORD_WAKE: from an interrupt, soft ones included, which may not be the task's doing. */
 #define SN_RECORD_IN_INTERRUPT 1
 

@@ -21,6 +21,7 @@ enum sn_place {
 struct sn_view_node {
 	__u32 id; /* the number that the program knows it by */
 	__u32 first_cpu, cpus;
+	__u64 memory_pages;
 };
 
 /* Where a CPU is. Cores and caches are counted within its socket. */
@@ -50,7 +51,9 @@ struct sn_view {
 	__u32 node_count;
 	__u32 node_ids; /* the highest, plus one */
 	__u32 place, place_node;
+	__u32 huge_always, huge_advised; /* whether those kinds of memory get huge pages */
 	struct sn_policy policy; /* the run's */
+	struct sn_weights weights;
 	struct sn_nodes with_memory;
 	char folder[SN_FOLDER_BYTES]; /* holds the target's files, under sys/, proc/ and cgroup/ */
 	struct sn_view_node nodes[SN_MAX_NODES];

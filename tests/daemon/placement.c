@@ -57,7 +57,9 @@ static const char *touch(uint32_t thread, uint64_t first, int count)
 	char *homes = test_format("%*s", count, "");
 
 	for (int i = 0; i < count; i++)
-		homes[i] = '0' + placement_place(placement, 0, first + i, thread, MIB);
+		homes[i] = '0' + placement_place(
+					 placement,
+					 (struct placing){ 0, first + i, first + i, thread }, MIB);
 	return homes;
 }
 
@@ -68,7 +70,7 @@ static const char *migrate(const char *homes)
 
 	for (uint64_t page = moved.first; page < strlen(homes) && page - moved.first < moved.count;
 	     page++)
-		after[page] = '0' + placement_move(placement, page, homes[page] - '0', MIB);
+		after[page] = '0' + placement_move(placement, page, 0, homes[page] - '0', MIB);
 	return after;
 }
 
@@ -136,9 +138,10 @@ TEST(a_policy_that_does_not_suit_the_target_is_refused)
 		{ "bind:8", "node 8 has no memory" },
 		{ "bind", "as in bind:0" },
 		{ "preferred:-1", "as in preferred:0" },
-		{ "bind:0,4", "one node's number" },
+		{ "weighted:0=0", "from 1 to 255" },
+		{ "weighted:0", "each node's weight" },
 		{ "bind:4294967296", "no node 4294967296" },
-		{ "interleave:0", "use first-touch, interleave" },
+		{ "interleaved", "use first-touch, interleave" },
 		{ "", "use first-touch, interleave" },
 	};
 	const struct target *target =
@@ -160,7 +163,7 @@ TEST(a_range_policy_beats_the_threads_which_beats_the_runs)
 	OBSERVE(2, SN_BIND, 0, 4, 2, SN_POLICY_DEFAULT);
 	EXPECT_STREQ("1102110211", touch(4, 0, 10));
 	EXPECT_STREQ("3302", touch(1, 0, 4));
-	EXPECT_EQ(3, placement_place(placement, 1, 2, 1, 1));
+	EXPECT_EQ(3, placement_place(placement, (struct placing){ 1, 2, 2, 1 }, 1));
 	OBSERVE(0, SN_SET_POLICY, 0, SN_POLICY_DEFAULT);
 	EXPECT_STREQ("3", touch(0, 20, 1));
 }

@@ -152,15 +152,18 @@ TEST(first_toucher_stays_until_its_page_moves_or_goes)
 {
 	struct touchers touchers = { 0 };
 
-	ASSERT_EQ(0, touchers_note(&touchers, 100, 300, 0) || touchers_note(&touchers, 390, 20, 7));
-	EXPECT_EQ(0, touchers_find(&touchers, 399, 9));
-	EXPECT_EQ(7, touchers_find(&touchers, 400, 9));
+	for (uint64_t page = 100; page < 400; page++)
+		ASSERT_EQ(0, touchers_note(&touchers, page, (struct toucher){ .thread = 0 }));
+	for (uint64_t page = 390; page < 410; page++)
+		ASSERT_EQ(0, touchers_note(&touchers, page, (struct toucher){ .thread = 7 }));
+	EXPECT_EQ(0, touchers_find(&touchers, 399).thread);
+	EXPECT_EQ(7, touchers_find(&touchers, 400).thread);
 	ASSERT_EQ(0, touchers_cut(&touchers, 399, 2, true, 5000));
-	EXPECT_EQ(9, touchers_find(&touchers, 400, 9));
-	EXPECT_EQ(0, touchers_find(&touchers, 5000, 9));
-	EXPECT_EQ(7, touchers_find(&touchers, 5001, 9));
+	EXPECT_EQ(SN_NO_THREAD, touchers_find(&touchers, 400).thread);
+	EXPECT_EQ(0, touchers_find(&touchers, 5000).thread);
+	EXPECT_EQ(7, touchers_find(&touchers, 5001).thread);
 	ASSERT_EQ(0, touchers_cut(&touchers, 101, 1ULL << 40, false, 0));
-	EXPECT_EQ(0, touchers_find(&touchers, 100, 9));
+	EXPECT_EQ(0, touchers_find(&touchers, 100).thread);
 	EXPECT_EQ(1, touchers.chunks.count);
 	touchers_clear(&touchers);
 }

@@ -143,6 +143,22 @@ static bool is_full(const struct fold *fold)
 	       fold->sampled_runs >= fold_window(fold->level);
 }
 
+/* Returns whether it is the zero page. The kernel's copies, which are no loads, may hold
+ * watch_lock. */
+static bool note_page(struct thread *thread, const struct accesses *accesses, uint64_t page)
+{
+	struct fold *fold = &thread->lines.fold;
+
+	if (page == fold->last_page && !(fold->last_is_zeros && accesses->writes))
+		return fold->last_is_zeros;
+	fold->last_page = page;
+	fold->last_is_zeros =
+		accesses->loads && !accesses->writes && homes_is_zero_page(page >> SN_PAGE_SHIFT);
+	if (!fold->last_is_zeros && touches_note(thread, page))
+		thread->lines.fresh_cpu_ns = fold->end >> TIME_SHIFT;
+	return fold->last_is_zeros;
+}
+
 static struct open_run *open_run(struct thread *thread, const struct accesses *accesses,
 				 uint64_t word, uint32_t key)
 {
@@ -154,9 +170,7 @@ static struct open_run *open_run(struct thread *thread, const struct accesses *a
 		fold->words = SN_ACCESSES_HEAD_WORDS;
 		fold->since_cpu_ns = fold->now >> TIME_SHIFT;
 	}
-	if (page_down(word) != fold->last_page &&
-	    touches_note(thread, fold->last_page = page_down(word)))
-		thread->lines.fresh_cpu_ns = fold->end >> TIME_SHIFT;
+	word |= note_page(thread, accesses, page_down(word)) ? SN_RUN_ZEROS : 0;
 	fold->sampled_runs += !(word & SN_RUN_HOT);
 	word |= slot_for_code(thread, accesses) << SN_LINE_SLOT_SHIFT |
 		(accesses->atomic ? SN_RUN_ATOMIC : 0);
@@ -216,7 +230,7 @@ static inline struct open_run *find_run(struct thread *thread, uint64_t word)
 
 	return slot < thread->lines.fold.runs && run->key == key_of(word) &&
 			       (room->words[run->word] & SN_LINE_ADDRESS &
-				~(SN_RUN_ATOMIC | SN_RUN_PREFETCHED)) == word
+				~(SN_RUN_ATOMIC | SN_RUN_PREFETCHED | SN_RUN_ZEROS)) == word
 		       ? run
 		       : NULL;
 }

@@ -29,6 +29,7 @@ struct fold {
 	/* The drain's time is shared out evenly among its units. These count 1/65536 ns. */
 	uint64_t now, end, unit;
 	uint64_t last_page;
+	bool last_is_zeros;
 	uint64_t instructions, counted_ns, uncounted_ns; /* since the last event */
 	uint64_t unreported_cost_ns, unreported_work_ns, unreported_runs;
 };

@@ -121,7 +121,8 @@ static void tell_switches(struct translator *translator, struct task *task)
 static void tell_touched(struct translator *translator)
 {
 	if (translator->touched.count)
-		TRANSLATOR_EMIT(translator, translator->touched.thread, SN_TOUCHED, 0,
+		TRANSLATOR_EMIT(translator, translator->touched.thread, SN_TOUCHED,
+				translator->touched.by_read ? SN_BY_READ : 0,
 				translator->touched.first, translator->touched.count);
 	translator->touched.count = 0;
 }
@@ -176,10 +177,12 @@ static void on_fault(struct translator *translator, struct task *task,
 		     const struct sn_record *record)
 {
 	uint64_t page = record->value >> SN_PAGE_SHIFT, past = page - translator->touched.first;
+	bool by_read = record->flags & SN_RECORD_BY_READ;
 
 	if (task->thread == SN_NO_THREAD)
 		return;
-	if (translator->touched.thread == task->thread && past <= translator->touched.count) {
+	if (translator->touched.thread == task->thread && translator->touched.by_read == by_read &&
+	    past <= translator->touched.count) {
 		translator->touched.count += past == translator->touched.count;
 		return;
 	}
@@ -187,6 +190,7 @@ static void on_fault(struct translator *translator, struct task *task,
 	translator->touched.thread = task->thread;
 	translator->touched.first = page;
 	translator->touched.count = 1;
+	translator->touched.by_read = by_read;
 }
 
 static void on_switch(struct translator *translator, struct task *task,

@@ -38,6 +38,7 @@ struct translator {
 	struct {
 		uint32_t thread;
 		uint64_t first, count;
+		bool by_read;
 	} touched; /* pages that are not yet written */
 	uint64_t host_ns;
 	const struct event_sink *sink;

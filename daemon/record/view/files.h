@@ -18,6 +18,9 @@ void write_node_files(struct folder *folder, const struct target *target,
 void write_process_files(struct folder *folder, const struct target *target,
 			 const struct sn_view_cpu *cpus);
 
+/* The settings of huge pages, balancing and demotion. */
+void write_kernel_files(struct folder *folder, const struct target_os *os);
+
 static inline struct id_set cpus_of_node(const struct target *target,
 					 const struct target_node *node)
 {

@@ -1,5 +1,6 @@
 #include "daemon/record/view/view.h"
 
+#include <simnuma/event.h>
 #include <simnuma/view.h>
 #include <stdlib.h>
 #include <string.h>
@@ -29,7 +30,9 @@ static int read_options(struct sn_view *shared, const struct target *target, con
 		return -1;
 	shared->place = kinds[parsed.kind];
 	shared->place_node = parsed.node;
-	return policy_parse(policy, target, &shared->policy, err);
+	shared->huge_always = target->os.huge_pages == HUGE_PAGES_ALWAYS;
+	shared->huge_advised = target->os.huge_pages != HUGE_PAGES_NEVER;
+	return policy_parse(policy, target, &shared->policy, &shared->weights, err);
 }
 
 static int describe_nodes(struct sn_view *shared, const struct target *target, struct error *err)
@@ -41,7 +44,8 @@ static int describe_nodes(struct sn_view *shared, const struct target *target, s
 	for (uint32_t i = 0; i < target->node_count; i++) {
 		const struct target_node *node = &target->nodes[i];
 
-		shared->nodes[i] = (struct sn_view_node){ node->id, node->first_cpu, node->cpus };
+		shared->nodes[i] = (struct sn_view_node){ node->id, node->first_cpu, node->cpus,
+							  node->memory.size_bytes / SN_PAGE_BYTES };
 		shared->node_ids = max(shared->node_ids, node->id + 1);
 		nearest_memories(target, routes, i, &shared->nearest[i * target->node_count]);
 	}
@@ -85,6 +89,7 @@ static int write_folder(struct folder *folder, const struct target *target,
 		write_cpu_files(folder, target, cpus);
 		write_node_files(folder, target, routes);
 		write_process_files(folder, target, cpus);
+		write_kernel_files(folder, &target->os);
 		status = folder_finish(folder, err);
 	}
 	routes_free(routes);

@@ -9,7 +9,7 @@
 
 #include "base/array.h"
 #include "base/spill.h"
-#include "daemon/replay/result/work.h"
+#include "daemon/replay/os/migration/migration.h"
 
 enum access_flags {
 	ACCESS_WRITE = 1,
@@ -22,9 +22,10 @@ enum access_flags {
 	ACCESS_CLEARED = 128, /* the kernel has just fetched its line, to clear the page */
 	ACCESS_LEAVES_CORE = 256, /* it misses the private caches */
 	ACCESS_WALK_MISSES = 512, /* its page table is in no cache */
+	ACCESS_REMOTE_IF_HUGE = 1024, /* its home would be another node with `huge_pages: always` */
 };
 
-#define MOST_USES 127U
+#define MOST_USES 63U
 
 /* A run of one thread's reads or writes of a line. */
 struct access {
@@ -38,9 +39,9 @@ struct access {
 	uint16_t rank;
 	uint16_t hot; /* the number of its hot line, or 0 */
 	uint32_t home : 10;
-	uint32_t flags : 10;
+	uint32_t flags : 11;
 	uint32_t parallelism : 5;
-	uint32_t uses : 7; /* by its own instruction, up to MOST_USES */
+	uint32_t uses : 6; /* by its own instruction, up to MOST_USES */
 };
 
 struct watch;
@@ -58,6 +59,8 @@ struct page_event {
 	bool twice; /* see SN_AFTER_OPENING */
 };
 
+#define BATCH_COPIES 4
+
 struct batch {
 	uint64_t start_cpu_ns, span_ns;
 	uint32_t node, cache;
@@ -66,6 +69,7 @@ struct batch {
 	bool outside; /* the region of interest */
 	bool glimpse; /* its runs last until the thread's next glimpse */
 	struct work work; /* but for what misses of the target's last level add */
+	struct page_copy copies[BATCH_COPIES]; /* the unused ones have no pages */
 	struct page_event page;
 	struct access accesses[];
 };

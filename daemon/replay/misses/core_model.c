@@ -121,7 +121,7 @@ static uint32_t thinning_of(const struct core_use *use, uint32_t page_shift)
  */
 static bool misses_tlb(struct core_model *model, const struct core_use *use)
 {
-	uint32_t shift = use->huge ? HUGE_SHIFT : 0;
+	uint32_t shift = use->huge ? SN_HUGE_SHIFT : 0;
 	uint64_t place = hash64((use->page >> shift) * 2 + use->huge) >>
 			 (TAG_STATE_BITS + thinning_of(use, shift));
 	uint64_t victim;
@@ -135,13 +135,13 @@ static bool misses_tlb(struct core_model *model, const struct core_use *use)
 static uint64_t table_age(struct core_model *model, const struct core_use *use)
 {
 	struct walked_tables *tables = &model->page_tables[use->cache];
-	uint32_t shift = (use->huge ? HUGE_SHIFT : 0) + TABLE_LINE_SHIFT, *slot, age;
+	uint32_t shift = (use->huge ? SN_HUGE_SHIFT : 0) + TABLE_LINE_SHIFT, *slot, age;
 
 	if (!tables->walked_at && !(tables->walked_at = calloc(TABLE_SLOTS, sizeof(*slot)))) {
 		model->failed = true;
 		return 0;
 	}
-	slot = &tables->walked_at[(hash64(use->page >> (shift + HUGE_SHIFT) << 1 | use->huge) +
+	slot = &tables->walked_at[(hash64(use->page >> (shift + SN_HUGE_SHIFT) << 1 | use->huge) +
 				   (use->page >> shift)) %
 				  TABLE_SLOTS];
 	age = tables->clock - *slot;
@@ -264,7 +264,7 @@ double core_model_page_miss(const struct core_model *model, uint32_t node, const
 	const struct core_spec *spec = &model->specs[node];
 	double misses = overlap(spec, miss->parallelism, 1), ns = spec->memory_ns;
 	double tlb_bytes = (double)spec->tlb_entries * SN_PAGE_BYTES *
-			   (model->machine->os.huge_pages == HUGE_PAGES_ALWAYS ? HUGE_PAGES : 1);
+			   (model->machine->os.huge_pages == HUGE_PAGES_ALWAYS ? SN_HUGE_PAGES : 1);
 
 	if (model->role == ON_HOST && miss->cause != MISS_COLD)
 		ns = spec->hit_ns +

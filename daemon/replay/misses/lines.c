@@ -1,4 +1,6 @@
 /* Reads the events that name single lines into batches, in host order. */
+#include <math.h>
+
 #include "base/random.h"
 #include "base/util.h"
 #include "daemon/replay/misses/state.h"
@@ -94,11 +96,13 @@ void access_locate(struct memory *memory, struct access *access, struct frame *f
 		frames_touch(&memory->frames, frame, thread, address, write, weight);
 		attribution_placed(memory->attribution, access->cell, frame->home);
 	}
+	frame_follow(&memory->frames, frame);
 	access->line = memory->samples_lines
 			       ? sampled_line(frame->number * SN_PAGE_LINES + line, access->rank)
 			       : first_line_of(frame->number) + line;
 	access->home = frame->home;
 	access->page = frame->placed;
+	access->flags |= frame->home_if_huge != memory->draft->node ? ACCESS_REMOTE_IF_HUGE : 0;
 	access->flags |= frame->touched_lines >> line & 1 ? 0 : ACCESS_FIRST_USE;
 	if (access->flags & ACCESS_FIRST_USE && frame->cleared_in == memory->frames.events)
 		access->flags |= ACCESS_CLEARED | ACCESS_PREFETCHED;
@@ -141,32 +145,70 @@ static void charge_run(struct memory *memory, uint32_t number, struct access *ac
 					  &batch->work.on[ON_TARGET]);
 }
 
+static uint16_t lowest_rank(uint64_t address, uint64_t salt)
+{
+	uint32_t rank = UINT16_MAX;
+
+	for (uint64_t line = 0; line < SN_PAGE_LINES; line++)
+		rank = min(rank,
+			   sn_line_rank((address & -SN_PAGE_BYTES) + line * SN_LINE_BYTES, salt));
+	return (uint16_t)rank;
+}
+
+/* A move shows from the page's next use on. */
+static void show_to_kernel(struct memory *memory, uint32_t thread, const struct access *access,
+			   struct recent_page *recent)
+{
+	uint32_t level = memory->draft->level;
+	double share = recent->frame->huge[ON_TARGET]
+			       ? 1.0 / (1U << level)
+			       : fmax(1.0 / (1U << level), 1.0 / SN_PAGE_LINES);
+
+	kernel_note_use(
+		memory, recent->frame,
+		(struct page_use_seen){ .number = recent->page,
+					.thread = thread,
+					.lines = access->flags & ACCESS_HOT ? 1 : 1U << level,
+					.seen_share = access->flags & ACCESS_PREFETCHED ? 1 : share,
+					.leaves_core = access->flags & ACCESS_LEAVES_CORE ||
+						       !memory->options.host,
+					.hint = &recent->hint });
+}
+
 static int read_run(struct memory *memory, const struct sn_event *event, const __u64 *word,
 		    uint64_t code)
 {
 	struct batch *batch = memory->draft;
-	struct access *access = &batch->accesses[batch->count++];
+	struct access *access = &batch->accesses[batch->count];
 	uint64_t address = word[0] & SN_LINE_ADDRESS & -SN_LINE_BYTES;
-	const struct recent_page *recent = look_up(memory, event->thread, address);
-	bool hot = word[0] & SN_RUN_HOT;
+	struct recent_page *recent = look_up(memory, event->thread, address);
+	uint64_t salt = event->arg[SN_ACCESSES_SAMPLE] >> SN_SALT_SHIFT;
+	bool hot = word[0] & SN_RUN_HOT, balances = memory->frames.migration->moves_pages;
+	double weight = hot ? 1 : page_weight(memory, batch->level);
 
 	if (!recent)
 		return -1;
+	if (word[0] & SN_RUN_ZEROS &&
+	    frames_read_zeros(&memory->frames, recent->frame, event->thread, address, weight))
+		return 0;
+	if (balances && recent->frame->home == NO_HOME)
+		recent->frame->rank = lowest_rank(address, salt);
+	batch->count++;
 	*access = (struct access){
 		.turns = word[1] >> SN_RUN_TURNS_SHIFT & SN_RUN_MOST_TURNS,
 		.uses = clamp(word[1] >> SN_RUN_USES_SHIFT, 1, MOST_USES),
 		.cell = attribution_cell(memory->attribution, event->thread, address, code),
 		.first = (uint16_t)word[1],
 		.last = (uint16_t)(word[1] >> SN_RUN_TIME_BITS),
-		.rank = (uint16_t)sn_line_rank(address,
-					       event->arg[SN_ACCESSES_SAMPLE] >> SN_SALT_SHIFT),
+		.rank = (uint16_t)sn_line_rank(address, salt),
 		.flags = word[0] & (SN_RUN_WRITE | SN_RUN_ATOMIC | SN_RUN_PREFETCHED | SN_RUN_HOT),
 		.parallelism = word[0] >> SN_RUN_PARALLELISM_SHIFT & SN_MAX_PARALLELISM,
 	};
-	access_locate(memory, access, recent->frame, event->thread, address,
-		      hot ? 1 : page_weight(memory, batch->level));
+	access_locate(memory, access, recent->frame, event->thread, address, weight);
 	if (!hot && memory->options.host)
 		charge_run(memory, event->thread, access, recent);
+	if (balances)
+		show_to_kernel(memory, event->thread, access, recent);
 	return hot ? hot_note(&memory->hot, access, event->thread, address, word[2]) : 0;
 }
 
@@ -200,6 +242,11 @@ int read_accesses(struct memory *memory, const struct sn_event *event)
 			(uint8_t)min(sn_arg(event, SN_ACCESSES_SAMPLE) & UINT8_MAX, SN_MAX_LEVEL);
 	memory->draft->work.counted_ns = rate ? (double)memory->draft->span_ns : 0;
 	memory->draft->work.instructions = (double)memory->draft->span_ns * rate / 1000;
+	for (; memory->read_level < memory->draft->level; memory->read_level++)
+		if (page_weight(memory, memory->read_level + 1) > 1)
+			frames_thin(&memory->frames, SN_TABLE_LINES >> (memory->read_level + 1),
+				    page_weight(memory, memory->read_level + 1) /
+					    page_weight(memory, memory->read_level));
 	prefetch_frames(memory, event);
 	for (const __u64 *word = event->arg + SN_ACCESSES_HEAD_WORDS; end - word >= 2; word += 2) {
 		uint64_t *code = code_slot(memory, event->thread, *word);

@@ -40,8 +40,9 @@ static int start(struct memory *memory, struct error *err)
 	memory->frames.threads = memory->threads;
 	memory->frames.host = host;
 	memory->frames.hooks = (struct frames_hooks){ memory, pages_frame_leaves, advise };
-	memory->frames.placement = placement_new(memory->options.policy, memory->threads, err);
-	memory->routes = memory->frames.placement ? routes_new(target, err) : NULL;
+	memory->routes = frames_start(&memory->frames, memory->options.policy, err)
+				 ? NULL
+				 : routes_new(target, err);
 	memory->surveyor = memory->routes ? surveyor_new(target, memory->routes, err) : NULL;
 	if (memory->surveyor)
 		memory->coherence =
@@ -63,7 +64,7 @@ static int start(struct memory *memory, struct error *err)
 	return 0;
 }
 
-struct memory *memory_new(const struct threads *threads, struct attribution *attribution,
+struct memory *memory_new(struct threads *threads, struct attribution *attribution,
 			  const struct memory_options *options, struct result *result,
 			  struct error *err)
 {
@@ -90,8 +91,10 @@ void memory_free(struct memory *memory)
 		return;
 	frames_clear(&memory->frames);
 	pages_free(memory->pages);
-	array_for_each(reader, &memory->readers)
+	array_for_each(reader, &memory->readers) {
 		free(reader->codes);
+		array_free(&reader->copies);
+	}
 	array_for_each(playing, &memory->playing) {
 		free(playing->batch);
 		runs_end(&memory->runs, &playing->runs, UINT64_MAX);
@@ -108,7 +111,7 @@ void memory_free(struct memory *memory)
 	coherence_free(memory->coherence);
 	surveyor_free(memory->surveyor);
 	routes_free(memory->routes);
-	placement_free(memory->frames.placement);
+	os_clock_clear(&memory->os_clock);
 	free(memory->draft);
 	free(memory);
 }
@@ -123,24 +126,6 @@ static int fill_draft(struct memory *memory, const struct sn_event *event)
 	if (event->type == SN_ACCESSES)
 		return read_accesses(memory, event);
 	return event->type == SN_LINES ? read_old_lines(memory, event) : 0;
-}
-
-/* The event's faults wait for the thread's next batch. */
-static void charge_faults(struct memory *memory, const struct sn_event *event)
-{
-	struct work *faults = &memory->readers.items[event->thread].faults;
-
-	for (int role = 0; role < MACHINE_ROLES; role++) {
-		if (memory->options.host && !memory->threads->outside)
-			faults->on[role].fault_ns += core_model_fault_ns(
-				&memory->models[role], role == ON_HOST ? 0 : memory->draft->node,
-				&memory->frames.faults[role]);
-		memory->frames.faults[role] = (struct page_faults){ 0 };
-	}
-	if (!memory_takes(event))
-		return;
-	work_add(&memory->draft->work, faults);
-	*faults = (struct work){ 0 };
 }
 
 int memory_observe(struct memory *memory, const struct sn_event *event, struct error *err)
@@ -164,10 +149,11 @@ int memory_observe(struct memory *memory, const struct sn_event *event, struct e
 		.cache = memory->pages ? 0 : memory->threads->all.items[event->thread].cache,
 		.outside = memory->threads->outside
 	};
-	if ((!memory->threads->all.items[event->thread].off_target && fill_draft(memory, event)) ||
-	    memory->models[ON_TARGET].failed || memory->models[ON_HOST].failed)
+	if (kernel_tick(memory) ||
+	    (!memory->threads->all.items[event->thread].off_target && fill_draft(memory, event)) ||
+	    memory->models[ON_TARGET].failed || memory->models[ON_HOST].failed ||
+	    kernel_charge(memory, event))
 		return error_no_memory(err);
-	charge_faults(memory, event);
 	return memory_takes(event)
 		       ? batches_put(&memory->batches, event->thread, memory->draft, err)
 		       : 0;
@@ -184,7 +170,7 @@ static int play_rest(struct memory *memory, struct error *err)
 		while (batches_waiting(&memory->batches, thread)) {
 			bool in_batch;
 
-			if (memory_begin_batch(memory, thread, err))
+			if (memory_begin_batch(memory, thread, 0, err))
 				return -1;
 			while (memory_next_ns(memory, thread, &in_batch), in_batch)
 				if (memory_play(memory, thread, 0) < 0)
@@ -267,15 +253,18 @@ struct demand *memory_finish(struct memory *memory, struct error *err)
 	for (size_t i = 0; !failed && i < memory->threads->all.count; i++) {
 		memory->played.all.items[i].cpu_ns = memory->threads->all.items[i].cpu_ns;
 		memory->played.all.items[i].node = memory->threads->all.items[i].node;
-		if (i < memory->readers.count)
-			segments_add_work(&memory->tally.segments, (uint32_t)i,
-					  &memory->readers.items[i].faults, 0);
+		if (i >= memory->readers.count)
+			continue;
+		segments_add_work(&memory->tally.segments, (uint32_t)i,
+				  &memory->readers.items[i].faults, 0);
+		kernel_play_copies(memory, (uint32_t)i, memory->readers.items[i].copies.items,
+				   memory->readers.items[i].copies.count);
 	}
 	memory->played.outside = false;
 	failed = failed || (memory->pages ? pages_finish(memory->pages) : finish_lines(memory));
 	segments_finish(&memory->tally.segments);
 	if (failed || memory->tally.segments.failed || hot_finish(&memory->hot, memory->result) ||
-	    placement_report(memory->frames.placement, memory->result)) {
+	    kernel_report(memory)) {
 		error_no_memory(err);
 		return NULL;
 	}
@@ -284,5 +273,8 @@ struct demand *memory_finish(struct memory *memory, struct error *err)
 
 int memory_report(const struct memory *memory)
 {
+	for (size_t i = 0; i < min(memory->result->threads.count, memory->threads->all.count); i++)
+		if (memory->threads->all.items[i].balanced)
+			memory->result->threads.items[i].node = memory->threads->all.items[i].node;
 	return hot_warn(memory->result);
 }

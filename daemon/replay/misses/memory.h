@@ -29,7 +29,7 @@ struct memory_options {
 };
 
 /* Counts go straight into result->accesses. */
-struct memory *memory_new(const struct threads *threads, struct attribution *attribution,
+struct memory *memory_new(struct threads *threads, struct attribution *attribution,
 			  const struct memory_options *options, struct result *result,
 			  struct error *err);
 void memory_free(struct memory *memory);
@@ -66,7 +66,7 @@ struct memory_clock {
 void memory_set_clock(struct memory *memory, struct memory_clock clock);
 
 /* The thread comes to its next batch. The one before has been played. */
-int memory_begin_batch(struct memory *memory, uint32_t thread, struct error *err);
+int memory_begin_batch(struct memory *memory, uint32_t thread, double now_ns, struct error *err);
 
 /* The CPU time of the thread's next access, or UINT64_MAX. *in_batch: one is left in its batch. */
 uint64_t memory_next_ns(const struct memory *memory, uint32_t thread, bool *in_batch);
@@ -81,5 +81,8 @@ double memory_play(struct memory *memory, uint32_t thread, double now_ns);
 /* Plays what is left, and completes the result's accesses. The demand lasts as long as `memory`. */
 struct demand *memory_finish(struct memory *memory, struct error *err);
 
-/* Once the result has its threads: warns of the lines that cost most. -1 without memory. */
+/*
+ * Once the result has its threads: names the nodes that balancing has moved them to, and warns of
+ * the lines that cost most. -1 without memory.
+ */
 int memory_report(const struct memory *memory);

@@ -73,6 +73,16 @@ bool miss_counts(const struct memory *memory, const struct access *access, const
 	       !attribution_removes(memory->attribution, miss->cell, miss->cause);
 }
 
+void miss_count(struct memory *memory, const struct access *access, const struct miss *miss)
+{
+	if (!memory->played.outside && miss->transaction.kind == TRANSACTION_MEMORY &&
+	    !miss->transaction.invalidations && !access->hot)
+		memory->remote_if_huge +=
+			miss->weight *
+			(!!(access->flags & ACCESS_REMOTE_IF_HUGE) - (access->home != miss->node));
+	tally_miss(&memory->tally, miss);
+}
+
 /* NULL without memory. */
 static const struct known_latency *latency_of(struct memory *memory, uint32_t node,
 					      struct transaction transaction)
@@ -175,6 +185,10 @@ static int count_miss(struct memory *memory, struct turn *turn, struct hot_line 
 				    ? memory->played.target->nodes[turn->node].misses_in_flight
 				    : miss.parallelism,
 			    1);
+	if (memory->frames.migration->moves_pages &&
+	    os_clock_add_miss(&memory->os_clock, turn->node, miss.transaction.home, weight,
+			      &miss.costs[ON_TARGET], turn->stall_ns))
+		return -1;
 	if (line && counted && miss.cause == MISS_COHERENCE) {
 		line->transfers += weight;
 		line->stall_ns += turn->stall_ns;
@@ -187,7 +201,7 @@ static int count_miss(struct memory *memory, struct turn *turn, struct hot_line 
 	}
 	if (remote && counted && !(turn->access->flags & ACCESS_HOT))
 		note_subsample(memory, turn->access, weight);
-	tally_miss(&memory->tally, &miss);
+	miss_count(memory, turn->access, &miss);
 	return miss.transaction.peer != turn->node ||
 	       memory->played.target->nodes[turn->node].caches > 1;
 }
@@ -317,12 +331,13 @@ static void end_batch(struct playing *playing)
 	playing->batch = NULL;
 }
 
-int memory_begin_batch(struct memory *memory, uint32_t thread, struct error *err)
+int memory_begin_batch(struct memory *memory, uint32_t thread, double now_ns, struct error *err)
 {
 	struct playing *playing;
 	struct batch *batch;
 	int more = 1;
 
+	memory->now_ns = max(memory->now_ns, now_ns);
 	while (!batches_waiting(&memory->batches, thread) &&
 	       (more = memory->options.source(memory->options.context, err)) > 0)
 		continue;
@@ -349,6 +364,7 @@ int memory_begin_batch(struct memory *memory, uint32_t thread, struct error *err
 			&memory->tally.segments, thread, &batch->work,
 			batch_cpu_ns(batch,
 				     batch->count ? batch->accesses[batch->count - 1].first : 0));
+	kernel_play_copies(memory, thread, batch->copies, BATCH_COPIES);
 	if (batch->page.type && pages_play(memory->pages, batch))
 		return error_no_memory(err);
 	if (batch->page.type || !batch->count)

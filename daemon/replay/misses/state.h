@@ -6,6 +6,7 @@
 #include "daemon/replay/misses/core_model.h"
 #include "daemon/replay/misses/hot.h"
 #include "daemon/replay/misses/memory.h"
+#include "daemon/replay/misses/os_clock.h"
 #include "daemon/replay/misses/runs.h"
 #include "daemon/replay/misses/tally.h"
 #include "daemon/replay/os/frames.h"
@@ -23,13 +24,17 @@ struct recent_page {
 	uint32_t accessed_at; /* these two find the streams in SN_LINES */
 	struct sn_stream stream;
 	struct frame *frame;
+	void *hint; /* the migration policy's */
 };
 
 /* A thread in host order. */
 struct reader {
 	uint64_t *codes; /* SN_LINE_SLOTS instructions, or NULL */
 	uint64_t glimpsed_cpu_ns;
-	struct work faults; /* that no batch has taken yet */
+	uint64_t batch_end_cpu_ns;
+	/* What the kernel has done for it, and no batch has taken yet. */
+	struct work faults;
+	ARRAY(struct page_copy) copies;
 };
 
 /* A thread in target order. */
@@ -48,7 +53,7 @@ struct known_latency {
 };
 
 struct memory {
-	const struct threads *threads;
+	struct threads *threads;
 	struct attribution *attribution;
 	struct result *result;
 	struct memory_options options;
@@ -60,6 +65,7 @@ struct memory {
 	ARRAY(struct reader) readers;
 	struct recent_page recent[RECENT_PAGES];
 	uint32_t accesses;
+	uint32_t read_level; /* the highest so far */
 	double page_weights[SN_MAX_LEVEL + 1]; /* 0 until they are needed */
 	struct batch *draft; /* with room for SN_MAX_WORDS accesses */
 
@@ -77,6 +83,9 @@ struct memory {
 	uint32_t level; /* the highest so far */
 	uint32_t thread; /* whose access is at hand */
 	double writeback_weight;
+	double now_ns; /* at which the latest batch began */
+	struct os_clock os_clock; /* only if the kernel moves pages */
+	double remote_if_huge; /* the change in remote accesses with `huge_pages: always` */
 	double subsamples[SUBSAMPLES]; /* of the remote accesses */
 	struct routes *routes;
 	struct surveyor *surveyor;
@@ -99,10 +108,25 @@ uint64_t first_line_of(uint64_t page_number);
 void access_locate(struct memory *memory, struct access *access, struct frame *frame,
 		   uint32_t thread, uint64_t address, double page_weight);
 
+/* kernel.c: what the target's kernel does. Those that return an int return 0, or -1 without memory.
+ */
+/* Before an event's accesses are read. */
+int kernel_tick(struct memory *memory);
+/* A use of a frame that has a home. It may move either, or its thread. */
+void kernel_note_use(struct memory *memory, struct frame *frame, struct page_use_seen use);
+/* After the event: its faults and moves go into the draft, or wait for the thread's next batch. */
+int kernel_charge(struct memory *memory, const struct sn_event *event);
+/* In target order. */
+void kernel_play_copies(struct memory *memory, uint32_t thread, const struct page_copy *copies,
+			size_t count);
+int kernel_report(struct memory *memory);
+
 /* play.c */
 void on_writeback(void *context, uint64_t line, struct transaction writeback);
 /* The miss that an access of the thread at hand has come to. */
 struct miss miss_of(const struct memory *memory, const struct access *access,
 		    const struct coherence_outcome *outcome, double weight);
+/* Counts it, with what huge pages would change. */
+void miss_count(struct memory *memory, const struct access *access, const struct miss *miss);
 /* False for one that a remedy takes away, or that glimpses count. */
 bool miss_counts(const struct memory *memory, const struct access *access, const struct miss *miss);

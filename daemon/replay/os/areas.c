@@ -6,8 +6,6 @@
 #include "base/util.h"
 #include "target/target.h"
 
-_Static_assert(sizeof(struct huge_range) <= sizeof(uint64_t), "it is a map's value");
-
 static int make_room(struct areas *areas, size_t count)
 {
 	struct sn_range *items;
@@ -46,32 +44,6 @@ int areas_change(struct areas *areas, uint64_t first, uint64_t count, uint64_t m
 	return 0;
 }
 
-static void discard_range(struct map_entry *entry, uint64_t first, uint64_t end)
-{
-	uint64_t start = entry->key << HUGE_SHIFT;
-	struct huge_range *range = (struct huge_range *)&entry->value;
-
-	if (start >= end || start + HUGE_PAGES <= first)
-		return;
-	*range = (struct huge_range){ .settled = range->settled &&
-						 (start < first || start + HUGE_PAGES > end) };
-}
-
-void areas_discard(struct areas *areas, uint64_t first, uint64_t count)
-{
-	if (count >> HUGE_SHIFT > areas->huge_ranges.capacity) {
-		map_for_each(entry, &areas->huge_ranges)
-			discard_range(entry, first, first + count);
-		return;
-	}
-	for (uint64_t key = first >> HUGE_SHIFT; key << HUGE_SHIFT < first + count; key++) {
-		struct map_entry *entry = map_find(&areas->huge_ranges, key);
-
-		if (entry)
-			discard_range(entry, first, first + count);
-	}
-}
-
 int areas_move(struct areas *areas, uint64_t first, uint64_t count, uint64_t to)
 {
 	for (uint64_t page = first, end; page < first + count; page = end) {
@@ -80,11 +52,9 @@ int areas_move(struct areas *areas, uint64_t first, uint64_t count, uint64_t to)
 				 areas_traits(areas, page)))
 			return -1;
 	}
-	areas_discard(areas, first, count);
 	return areas_change(areas, first, count, UINT64_MAX, 0);
 }
 
-/* A child copies single pages out of its parent's huge ones. */
 int areas_copy(struct areas *to, const struct areas *from)
 {
 	if (make_room(to, from->traits.count))
@@ -93,32 +63,18 @@ int areas_copy(struct areas *to, const struct areas *from)
 	if (from->traits.count)
 		memcpy(to->traits.items, from->traits.items,
 		       from->traits.count * sizeof(*from->traits.items));
-	map_for_each(entry, &from->huge_ranges) {
-		struct huge_range *range = areas_huge_range(to, entry->key << HUGE_SHIFT);
-
-		if (!range)
-			return -1;
-		range->settled = ((const struct huge_range *)&entry->value)->settled;
-	}
 	return 0;
-}
-
-struct huge_range *areas_huge_range(struct areas *areas, uint64_t page)
-{
-	struct map_entry *entry = map_insert(&areas->huge_ranges, page >> HUGE_SHIFT);
-
-	return entry ? (struct huge_range *)&entry->value : NULL;
 }
 
 /* As thp_vma_allowable_orders() and thp_vma_suitable_order() in Linux's huge_mm.h. */
 bool areas_allow_huge(const struct areas *areas, uint64_t page, uint32_t setting)
 {
-	uint64_t first = page & -HUGE_PAGES, traits = areas_traits(areas, first);
+	uint64_t first = page & -SN_HUGE_PAGES, traits = areas_traits(areas, first);
 
 	if (traits & SN_AREA_RESERVED_HUGE)
 		return true;
 	if (!(traits & SN_AREA_ANONYMOUS) || traits & SN_AREA_NO_HUGE ||
-	    end_of_like(areas, first, first + HUGE_PAGES) < first + HUGE_PAGES)
+	    end_of_like(areas, first, first + SN_HUGE_PAGES) < first + SN_HUGE_PAGES)
 		return false;
 	return setting == HUGE_PAGES_ALWAYS ||
 	       (setting == HUGE_PAGES_MADVISE && traits & SN_AREA_HUGE);
@@ -127,6 +83,5 @@ bool areas_allow_huge(const struct areas *areas, uint64_t page, uint32_t setting
 void areas_clear(struct areas *areas)
 {
 	free(areas->traits.items);
-	map_free(&areas->huge_ranges);
 	*areas = (struct areas){ 0 };
 }

@@ -1,352 +1,25 @@
-#include "daemon/replay/os/frames.h"
-
+/* Page faults: which memory a page gets when it is first touched or copied. */
 #include <simnuma/event_kernel.h>
 #include <string.h>
 
-#include "base/random.h"
 #include "base/util.h"
-#include "daemon/replay/os/touchers.h"
+#include "daemon/replay/os/migration/migration.h"
+#include "daemon/replay/os/space.h"
 
 /* Linux's fault_around_bytes: a read of a file maps so many pages. */
 #define FAULT_AROUND_PAGES 16
-/* More than the buffers of any probes hold, so a longer run is damage. */
+/* 64 GiB. One event that names more is damage. */
 #define LONGEST_RUN (1U << 24)
 
-/* Pages that show an object. */
-struct object_range {
-	uint64_t first, count;
-	uint64_t object, object_first;
-};
-
-struct space {
-	uint32_t number;
-	uint32_t forked_from; /* or its own number */
-	struct map pages;
-	struct touchers touchers;
-	struct areas areas;
-	ARRAY(struct object_range) ranges;
-};
-
-static struct space *find_space(const struct frames *frames, uint32_t number)
-{
-	const struct map_entry *entry = map_find(&frames->spaces, number);
-
-	return entry ? entry->pointer : NULL;
-}
-
-static struct space *space_of(struct frames *frames, uint32_t thread)
-{
-	uint32_t number = frames->threads->all.items[thread].space;
-	struct space *space = find_space(frames, number);
-	struct map_entry *entry;
-
-	if (space)
-		return space;
-	space = calloc(1, sizeof(*space));
-	entry = space ? map_insert(&frames->spaces, number) : NULL;
-	if (!entry) {
-		free(space);
-		return NULL;
-	}
-	space->number = space->forked_from = number;
-	return entry->pointer = space;
-}
-
-static void release(struct frames *frames, struct frame *frame)
-{
-	if (frame->home == NO_HOME || frame->borrowed)
-		return;
-	placement_release(frames->placement, frame->home, frame->weight);
-	frames->live_pages -= frame->weight;
-}
-
-/* An object's frames outlive its mappings, as the page cache does. */
-static void unmap_frame(struct frames *frames, struct frame *frame)
-{
-	if (!frame || frame->shared)
-		return;
-	if (frame->watch)
-		frames->hooks.leaves(frames->hooks.context, frame);
-	release(frames, frame);
-	free(frame);
-}
-
-static void end_space(struct frames *frames, struct space *space)
-{
-	map_for_each(entry, &space->pages)
-		unmap_frame(frames, entry->pointer);
-	map_remove(&frames->spaces, space->number);
-	map_free(&space->pages);
-	touchers_clear(&space->touchers);
-	areas_clear(&space->areas);
-	array_free(&space->ranges);
-	free(space);
-	frames->changes++;
-}
-
-static void end_process(struct frames *frames, uint32_t pid)
-{
-	const struct map_entry *owned = map_find(&frames->spaces_by_pid, pid);
-	struct space *space = owned ? find_space(frames, (uint32_t)owned->value) : NULL;
-
-	if (space)
-		end_space(frames, space);
-	map_remove(&frames->spaces_by_pid, pid);
-}
-
-/* A thread that starts in a new address space has forked or has run exec. */
-static int start_thread(struct frames *frames, uint32_t number)
-{
-	const struct thread *thread = &frames->threads->all.items[number];
-	bool execs = map_find(&frames->spaces_by_pid, thread->pid);
-	struct map_entry *owned;
-	struct space *space, *parent;
-
-	if (find_space(frames, thread->space))
-		return 0;
-	end_process(frames, thread->pid);
-	space = space_of(frames, number);
-	owned = map_insert(&frames->spaces_by_pid, thread->pid);
-	if (!space || !owned)
-		return -1;
-	owned->value = thread->space;
-	if (execs || thread->parent >= frames->threads->all.count)
-		return 0;
-	space->forked_from = frames->threads->all.items[thread->parent].space;
-	parent = find_space(frames, space->forked_from);
-	return parent ? areas_copy(&space->areas, &parent->areas) : 0;
-}
-
-struct page_entry {
-	uint64_t page;
-	struct frame *frame;
-};
-
-typedef ARRAY(struct page_entry) page_list;
-
-static int list_page(page_list *list, const struct map_entry *entry)
-{
-	struct page_entry *item = array_push(list);
-
-	if (item)
-		*item = (struct page_entry){ entry->key, entry->pointer };
-	return item ? 0 : -1;
-}
-
-static int list_pages(const struct space *space, uint64_t first, uint64_t count, page_list *list)
-{
-	if (count > space->pages.capacity) {
-		map_for_each(entry, &space->pages)
-			if (entry->key - first < count && list_page(list, entry))
-				return -1;
-		return 0;
-	}
-	for (uint64_t i = 0; i < count; i++) {
-		const struct map_entry *entry = map_find(&space->pages, first + i);
-
-		if (entry && list_page(list, entry))
-			return -1;
-	}
-	return 0;
-}
-
-static int add_range(struct space *space, struct object_range range)
-{
-	struct object_range *item = range.count ? array_push(&space->ranges) : NULL;
-
-	if (item)
-		*item = range;
-	return item || !range.count ? 0 : -1;
-}
-
-static struct object_range clip(struct object_range range, uint64_t first, uint64_t end)
-{
-	first = max(first, range.first);
-	end = min(end, range.first + range.count);
-	return (struct object_range){ first, end > first ? end - first : 0, range.object,
-				      range.object_first + first - range.first };
-}
-
-/* Takes the pages out of the ranges, and if `moves`, puts them back at `to`. */
-static int cut_ranges(struct space *space, uint64_t first, uint64_t count, bool moves, uint64_t to)
-{
-	for (size_t i = space->ranges.count; i--;) {
-		struct object_range range = space->ranges.items[i];
-		struct object_range inside = clip(range, first, first + count);
-
-		if (!inside.count)
-			continue;
-		space->ranges.items[i] = space->ranges.items[--space->ranges.count];
-		inside.first += to - first;
-		if (add_range(space, clip(range, 0, first)) ||
-		    add_range(space, clip(range, first + count, UINT64_MAX)) ||
-		    (moves && add_range(space, inside)))
-			return -1;
-	}
-	return 0;
-}
-
-static int change_range(struct frames *frames, struct space *space, const struct sn_event *event)
-{
-	uint64_t first = sn_arg(event, 0) >> SN_PAGE_SHIFT,
-		 count = sn_arg(event, 1) >> SN_PAGE_SHIFT;
-	uint64_t to = sn_arg(event, 2) >> SN_PAGE_SHIFT;
-	bool moves = event->type == SN_MOVE;
-	page_list list = { 0 };
-	int result = list_pages(space, first, count, &list)
-			     ?: touchers_cut(&space->touchers, first, count, moves, to);
-
-	array_for_each(item, &list)
-		map_remove(&space->pages, item->page);
-	array_for_each(item, &list) {
-		struct map_entry *entry =
-			moves ? map_insert(&space->pages, item->page - first + to) : NULL;
-
-		unmap_frame(frames, entry ? entry->pointer : item->frame);
-		if (entry)
-			entry->pointer = item->frame;
-		else if (moves)
-			result = -1;
-	}
-	array_free(&list);
-	frames->changes++;
-	areas_discard(&space->areas, first, count);
-	if (result || event->type == SN_DISCARD)
-		return result;
-	return cut_ranges(space, first, count, moves, to)
-		       ?: moves ? areas_move(&space->areas, first, count, to)
-				: areas_change(&space->areas, first, count, UINT64_MAX, 0);
-}
-
-static int migrate(struct frames *frames, struct page_range range)
-{
-	const struct space *space = find_space(frames, range.space);
-	page_list list = { 0 };
-	int result = space ? list_pages(space, range.first, range.count, &list) : 0;
-
-	array_for_each(item, &list) {
-		struct frame *frame = item->frame;
-		uint32_t home;
-
-		if (frame->home == NO_HOME || frame->borrowed)
-			continue;
-		home = placement_move(frames->placement, item->page, frame->home, frame->weight);
-		if (home != frame->home)
-			frame->number = frames->numbered++;
-		frame->interleaved = false;
-		frame->home = (uint16_t)home;
-	}
-	array_free(&list);
-	return result;
-}
-
-/* The first fault in an aligned range decides on each machine whether it gets a huge page. */
-static struct huge_range settle_range(struct frames *frames, struct space *space, uint32_t thread,
-				      uint64_t page)
-{
-	const struct target *machines[] = { [ON_TARGET] = frames->threads->target,
-					    [ON_HOST] = frames->host ?: frames->threads->target };
-	struct huge_range *range = areas_huge_range(&space->areas, page);
-
-	frames->failed |= !range;
-	if (!range || range->settled)
-		return range ? *range : (struct huge_range){ 0 };
-	range->settled = true;
-	for (int role = 0; role < MACHINE_ROLES; role++) {
-		range->huge[role] =
-			areas_allow_huge(&space->areas, page, machines[role]->os.huge_pages);
-		frames->faults[role].count += range->huge[role];
-		frames->faults[role].cleared_pages += range->huge[role] ? HUGE_PAGES : 0;
-	}
-	if (range->huge[ON_TARGET])
-		range->home = (uint16_t)placement_place_huge(frames->placement, space->number, page,
-							     thread);
-	return *range;
-}
-
-static void count_faults(struct frames *frames, const struct huge_range *range, double count,
-			 double cleared_pages)
-{
-	for (int role = 0; role < MACHINE_ROLES; role++) {
-		frames->faults[role].count += range->huge[role] ? 0 : count;
-		frames->faults[role].cleared_pages += range->huge[role] ? 0 : cleared_pages;
-	}
-}
-
-static bool is_anonymous(const struct space *space, uint64_t page)
-{
-	return areas_traits(&space->areas, page) & SN_AREA_ANONYMOUS;
-}
-
-/* These faults are seen one by one. The sample stands only for those that are not. */
-static int note_touched(struct frames *frames, struct space *space, const struct sn_event *event)
-{
-	uint64_t first = sn_arg(event, 0), count = min(sn_arg(event, 1), LONGEST_RUN);
-
-	for (uint64_t page = first; page - first < count; page++) {
-		const struct map_entry *entry = map_find(&space->pages, page);
-		struct huge_range range;
-
-		if (touchers_find(&space->touchers, page, SN_NO_THREAD) != SN_NO_THREAD ||
-		    (entry && ((const struct frame *)entry->pointer)->home != NO_HOME))
-			continue;
-		range = settle_range(frames, space, event->thread, page);
-		count_faults(frames, &range, 1, is_anonymous(space, page));
-	}
-	return touchers_note(&space->touchers, first, count, event->thread);
-}
-
-static int follow(struct frames *frames, const struct sn_event *event)
-{
+/* One page fault, or a sampled one that stands for `weight`. */
+struct fault {
 	struct space *space;
-
-	switch (event->type) {
-	case SN_START:
-		return start_thread(frames, event->thread);
-	case SN_EXIT:
-		if (event->flags & SN_WHOLE_PROCESS)
-			end_process(frames, frames->threads->all.items[event->thread].pid);
-		return 0;
-	case SN_MAP_OBJECT:
-		space = space_of(frames, event->thread);
-		return !space ? -1
-			      : add_range(space, (struct object_range){
-							 sn_arg(event, 0) >> SN_PAGE_SHIFT,
-							 sn_arg(event, 1) >> SN_PAGE_SHIFT,
-							 sn_arg(event, 2),
-							 sn_arg(event, 3) >> SN_PAGE_SHIFT });
-	case SN_TOUCHED:
-		space = space_of(frames, event->thread);
-		return space ? note_touched(frames, space, event) : -1;
-	case SN_AREA:
-		space = space_of(frames, event->thread);
-		return !space ? -1
-			      : areas_change(&space->areas, sn_arg(event, 0) >> SN_PAGE_SHIFT,
-					     sn_arg(event, 1) >> SN_PAGE_SHIFT, sn_arg(event, 2),
-					     sn_arg(event, 3));
-	case SN_UNMAP:
-	case SN_DISCARD:
-	case SN_MOVE:
-		space = space_of(frames, event->thread);
-		return space ? change_range(frames, space, event) : -1;
-	default:
-		return 0;
-	}
-}
-
-int frames_observe(struct frames *frames, const struct sn_event *event, struct error *err)
-{
-	struct page_range moved;
-	int migrates = placement_observe(frames->placement, event, &moved, err);
-
-	frames->events++;
-	if (migrates < 0)
-		return -1;
-	if (frames->failed || (migrates && migrate(frames, moved)) ||
-	    (event->thread != SN_NO_THREAD && follow(frames, event)))
-		return error_no_memory(err);
-	return 0;
-}
+	uint64_t page;
+	uint64_t traits;
+	uint32_t thread;
+	bool write;
+	double weight;
+};
 
 static struct frame *new_frame(struct frames *frames, bool shared)
 {
@@ -362,25 +35,20 @@ static struct frame *new_frame(struct frames *frames, bool shared)
 
 static struct frame *make_frame(struct frames *frames, const struct space *space, uint64_t page)
 {
-	array_for_each(range, &space->ranges) {
-		uint64_t key = hash64(range->object) + range->object_first + page - range->first;
-		struct map_entry *entry;
+	uint64_t key = space_object_key(space, page);
+	struct map_entry *entry;
 
-		if (page - range->first >= range->count)
-			continue;
-		entry = map_insert(&frames->objects, key & INT64_MAX);
-		if (entry && !entry->pointer)
-			entry->pointer = new_frame(frames, true);
-		return entry ? entry->pointer : NULL;
-	}
-	return new_frame(frames, false);
+	if (key == NO_OBJECT_KEY)
+		return new_frame(frames, false);
+	entry = map_insert(&frames->objects, key);
+	if (entry && !entry->pointer)
+		entry->pointer = new_frame(frames, true);
+	return entry ? entry->pointer : NULL;
 }
 
-struct frame *frames_get(struct frames *frames, uint32_t thread, uint64_t address)
+static struct frame *frame_in(struct frames *frames, struct space *space, uint64_t page)
 {
-	struct space *space = space_of(frames, thread);
-	uint64_t page = address >> SN_PAGE_SHIFT;
-	struct map_entry *entry = space ? map_insert(&space->pages, page) : NULL;
+	struct map_entry *entry = map_insert(&space->pages, page);
 
 	if (!entry)
 		return NULL;
@@ -392,32 +60,35 @@ struct frame *frames_get(struct frames *frames, uint32_t thread, uint64_t addres
 	return NULL;
 }
 
+struct frame *frames_get(struct frames *frames, uint32_t thread, uint64_t address)
+{
+	struct space *space = space_of(frames, thread);
+
+	return space ? frame_in(frames, space, address >> SN_PAGE_SHIFT) : NULL;
+}
+
 void frames_prefetch(const struct frames *frames, uint32_t thread, const uint64_t *pages,
 		     size_t count)
 {
-	const struct space *space = find_space(frames, frames->threads->all.items[thread].space);
+	const struct space *space =
+		space_numbered(frames, frames->threads->all.items[thread].space);
 
 	for (size_t i = 0; space && i < count; i++)
 		map_prefetch(&space->pages, pages[i]);
-	for (size_t i = 0; space && i < count; i++) {
-		const struct map_entry *entry = map_find(&space->pages, pages[i]);
-
-		if (entry)
-			__builtin_prefetch(entry->pointer, 1);
-	}
+	for (size_t i = 0; space && i < count; i++)
+		__builtin_prefetch(space_frame(space, pages[i]), 1);
 }
 
 uint32_t frames_likely_home(const struct frames *frames, uint32_t thread, uint64_t address)
 {
 	const struct thread *user = &frames->threads->all.items[thread];
-	const struct space *space = find_space(frames, user->space);
+	const struct space *space = space_numbered(frames, user->space);
 	const int64_t farthest_pages = 256;
 
 	for (int64_t step = 0; space && step <= farthest_pages;
 	     step = step > 0 ? -step : 1 - step) {
-		const struct map_entry *entry =
-			map_find(&space->pages, (address >> SN_PAGE_SHIFT) + (uint64_t)step);
-		const struct frame *frame = entry ? entry->pointer : NULL;
+		const struct frame *frame =
+			space_frame(space, (address >> SN_PAGE_SHIFT) + (uint64_t)step);
 
 		if (frame && frame->home != NO_HOME)
 			return frame->home;
@@ -425,92 +96,298 @@ uint32_t frames_likely_home(const struct frames *frames, uint32_t thread, uint64
 	return user->node;
 }
 
-static void choose_home(struct frames *frames, struct frame *frame, uint32_t thread,
-			uint64_t address, const struct huge_range *range)
+static struct fault fault_at(struct space *space, uint64_t page, uint32_t thread, bool write,
+			     double weight)
 {
-	uint32_t advised =
-		frames->hooks.advises(frames->hooks.context, thread, address, frame->weight);
-	uint32_t space = frames->threads->all.items[thread].space;
-	uint64_t page = address >> SN_PAGE_SHIFT;
-
-	frame->placed = frames->placed++;
-	if (advised == NO_HOME && range->huge[ON_TARGET])
-		advised = range->home;
-	if (advised != NO_HOME) {
-		frame->home =
-			(uint16_t)placement_place_at(frames->placement, advised, frame->weight);
-		return;
-	}
-	frame->home =
-		(uint16_t)placement_place(frames->placement, space, page, thread, frame->weight);
-	frame->interleaved =
-		placement_interleaved(frames->placement, space, page, thread, frame->home);
+	return (struct fault){
+		space, page, areas_traits(&space->areas, page), thread, write, weight
+	};
 }
 
-/* After a fork, a page that the child only reads stays where the parent has it. */
-static const struct frame *parents_frame(const struct frames *frames, uint32_t number,
-					 uint64_t page)
+/* The page cache follows the thread's policy, whatever that of the range is. */
+static struct placing placing_of(const struct fault *fault, unsigned int shift)
 {
-	const struct space *space = find_space(frames, number);
-	const struct space *parent = space && space->forked_from != number
-					     ? find_space(frames, space->forked_from)
-					     : NULL;
-	const struct map_entry *entry = parent ? map_find(&parent->pages, page) : NULL;
-	const struct frame *frame = entry ? entry->pointer : NULL;
+	return (struct placing){ .space = fault->space->number,
+				 .page = fault->traits & SN_AREA_PAGE_CACHE ? NO_RANGE_PAGE
+									    : fault->page,
+				 .index = fault->page >> shift,
+				 .thread = fault->thread };
+}
 
-	return frame && frame->home != NO_HOME ? frame : NULL;
+/* Linux reclaims for an allocation only if that may not go to another node. */
+static uint32_t place(struct frames *frames, struct placing placing, double count)
+{
+	bool bound;
+	uint32_t asked = placement_asked(frames->placement, placing, &bound);
+
+	if (bound)
+		migration_make_room(frames->migration, placing.thread, asked, count);
+	return placement_place(frames->placement, placing, count);
+}
+
+static bool is_movable(uint64_t traits)
+{
+	return traits & (SN_AREA_ANONYMOUS | SN_AREA_SHARED_MEMORY) &&
+	       !(traits & SN_AREA_RESERVED_HUGE);
+}
+
+static struct page *page_for(struct frames *frames, const struct fault *fault, uint32_t home,
+			     double count)
+{
+	struct page *page = page_new(&frames->pages, home, count);
+
+	frames->failed |= !page;
+	if (page)
+		page->movable = is_movable(fault->traits);
+	return page;
+}
+
+/* A first read maps the huge zero page, which writes then replace by small ones. */
+static void settle(struct frames *frames, struct huge_range *range, const struct fault *fault)
+{
+	const struct target *machines[] = { [ON_TARGET] = frames->threads->target,
+					    [ON_HOST] = frames->host ?: frames->threads->target };
+	const struct areas *areas = &fault->space->areas;
+	bool takes = fault->write || fault->traits & SN_AREA_RESERVED_HUGE, bound;
+
+	range->settled = true;
+	range->home_if_huge = NO_HOME;
+	if (!takes || !areas_allow_huge(areas, fault->page, HUGE_PAGES_ALWAYS))
+		return;
+	range->home_if_huge = (uint16_t)placement_asked(frames->placement,
+							placing_of(fault, SN_HUGE_SHIFT), &bound);
+	for (int role = 0; role < MACHINE_ROLES; role++) {
+		range->huge[role] =
+			areas_allow_huge(areas, fault->page, machines[role]->os.huge_pages);
+		frames->faults[role].count += range->huge[role];
+		frames->faults[role].cleared_pages += range->huge[role] ? SN_HUGE_PAGES : 0;
+	}
+	if (range->huge[ON_TARGET])
+		range->page =
+			page_for(frames, fault,
+				 place(frames, placing_of(fault, SN_HUGE_SHIFT), SN_HUGE_PAGES),
+				 SN_HUGE_PAGES);
+	if (range->page)
+		range->page->huge = true;
+}
+
+static struct huge_range range_of(struct frames *frames, const struct fault *fault)
+{
+	struct huge_range *range = space_huge_range(fault->space, fault->page);
+
+	frames->failed |= !range;
+	if (range && !range->settled)
+		settle(frames, range, fault);
+	return range ? *range : (struct huge_range){ .home_if_huge = NO_HOME };
+}
+
+static void count_fault(struct frames *frames, const struct fault *fault,
+			const struct huge_range *range, double count)
+{
+	bool clears = fault->write && is_movable(fault->traits);
+
+	for (int role = 0; role < MACHINE_ROLES; role++) {
+		frames->faults[role].count += range->huge[role] ? 0 : count;
+		frames->faults[role].cleared_pages += range->huge[role] || !clears ? 0 : count;
+	}
+}
+
+static int note_toucher(struct frames *frames, struct touchers *touchers, uint64_t key,
+			struct placing placing)
+{
+	bool bound;
+
+	return touchers_note(touchers, key,
+			     (struct toucher){ placing.thread, placement_asked(frames->placement,
+									       placing, &bound) });
+}
+
+/* These faults are seen one by one. The sample stands only for those that are not. */
+int frames_note_touched(struct frames *frames, struct space *space, const struct sn_event *event)
+{
+	uint64_t first = sn_arg(event, 0), count = min(sn_arg(event, 1), LONGEST_RUN);
+	bool write = !(event->flags & SN_BY_READ);
+
+	frames->sees_read_faults |= !write && !(event->flags & SN_BY_CALL);
+	for (uint64_t page = first; page - first < count; page++) {
+		struct fault fault = fault_at(space, page, event->thread, write, 1);
+		uint64_t key = fault.traits & SN_AREA_ANONYMOUS ? NO_OBJECT_KEY
+								: space_object_key(space, page);
+		const struct frame *frame = space_frame(space, page);
+		struct huge_range range;
+
+		if (touchers_find(&space->touchers, page).thread != SN_NO_THREAD ||
+		    (frame && frame->home != NO_HOME))
+			continue;
+		range = range_of(frames, &fault);
+		count_fault(frames, &fault, &range,
+			    !write && key != NO_OBJECT_KEY && event->flags & SN_BY_CALL
+				    ? 1.0 / FAULT_AROUND_PAGES
+				    : 1);
+		if ((key != NO_OBJECT_KEY &&
+		     note_toucher(frames, &frames->cached, key, placing_of(&fault, 0))) ||
+		    ((write || key != NO_OBJECT_KEY) &&
+		     note_toucher(frames, &space->touchers, page, placing_of(&fault, 0))))
+			return -1;
+	}
+	return 0;
+}
+
+int frames_note_cached(struct frames *frames, const struct sn_event *event)
+{
+	uint64_t first = sn_arg(event, 1), count = min(sn_arg(event, 2), LONGEST_RUN);
+
+	for (uint64_t page = first; page - first < count; page++)
+		if (note_toucher(frames, &frames->cached, object_key(sn_arg(event, 0), page),
+				 (struct placing){ .page = NO_RANGE_PAGE,
+						   .index = page,
+						   .thread = event->thread }))
+			return -1;
+	return 0;
+}
+
+/* After a fork, a page that the child only reads stays where an ancestor has it. */
+static const struct frame *inherited_frame(const struct space *space, uint64_t page)
+{
+	for (space = space->parent; space; space = space->parent) {
+		const struct frame *frame = space_frame(space, page);
+
+		if (frame && frame->home != NO_HOME)
+			return frame->shared ? NULL : frame;
+	}
+	return NULL;
+}
+
+bool frames_read_zeros(struct frames *frames, struct frame *frame, uint32_t thread,
+		       uint64_t address, double weight)
+{
+	struct space *space = space_of(frames, thread);
+	struct huge_range range;
+	struct fault fault;
+
+	if (!space || frame->home != NO_HOME)
+		return false;
+	fault = fault_at(space, address >> SN_PAGE_SHIFT, thread, false, weight);
+	if (!(fault.traits & SN_AREA_ANONYMOUS) || inherited_frame(space, fault.page) ||
+	    touchers_find(&space->touchers, fault.page).thread != SN_NO_THREAD)
+		return false;
+	range = range_of(frames, &fault);
+	if (range.page)
+		return false;
+	if (!frame->shows_zeros && !frames->sees_read_faults)
+		count_fault(frames, &fault, &range, weight);
+	frame->shows_zeros = true;
+	return true;
+}
+
+static void borrow(struct frame *frame, const struct frame *original)
+{
+	frame->borrowed = true;
+	frame->number = original->number;
+	frame->touched_lines = original->touched_lines;
+	frame->home = original->page ? original->page->home : original->home;
+	frame->home_if_huge = original->home_if_huge;
+	frame->first_node = original->first_node;
+	frame->interleaved = original->interleaved;
+	memcpy(frame->huge, original->huge, sizeof(frame->huge));
+}
+
+/* Returns whether a child still shares the page. Those that do keep the old one. */
+static bool leave_to_children(struct frames *frames, const struct fault *fault,
+			      const struct frame *frame)
+{
+	bool shared = false;
+
+	for (struct map_entry *entry = NULL;
+	     fault->space->children && (entry = map_next(&frames->spaces, entry));) {
+		struct space *child = entry->pointer;
+		struct frame *own =
+			child->parent == fault->space ? frame_in(frames, child, fault->page) : NULL;
+
+		if (own && own->home == NO_HOME)
+			borrow(own, frame);
+		shared |= own && own->borrowed;
+	}
+	return shared;
+}
+
+/* An earlier touch than the sampled one has settled the home, by the policy of that time. */
+static void choose_home(struct frames *frames, struct frame *frame, const struct fault *fault,
+			const struct huge_range *range, struct toucher earlier)
+{
+	uint32_t advised = frames->hooks.advises(frames->hooks.context, fault->thread,
+						 fault->page << SN_PAGE_SHIFT, fault->weight);
+	struct placing placing = placing_of(fault, 0);
+	bool bound;
+
+	frame->placed = frames->placed++;
+	frame->interleaved = false;
+	if (advised == NO_HOME && range->page) {
+		frame->page = range->page;
+		frame->page->users++;
+		frame->home = frame->page->home;
+		return;
+	}
+	if (advised == NO_HOME && earlier.thread != SN_NO_THREAD &&
+	    earlier.home != placement_asked(frames->placement, placing, &bound))
+		advised = earlier.home;
+	if (advised != NO_HOME) {
+		frame->home =
+			(uint16_t)placement_place_at(frames->placement, advised, fault->weight);
+	} else {
+		frame->home = (uint16_t)place(frames, placing, fault->weight);
+		frame->interleaved = placement_interleaved(frames->placement, placing, frame->home);
+	}
+	if (frames->migration->moves_pages)
+		frame->page = page_for(frames, fault, frame->home, fault->weight);
+}
+
+static void allocate(struct frames *frames, struct frame *frame, struct fault *fault)
+{
+	bool copies = frame->home != NO_HOME;
+	struct toucher earlier = copies ? (struct toucher){ .thread = SN_NO_THREAD }
+					: touchers_find(&fault->space->touchers, fault->page);
+	bool counted = earlier.thread != SN_NO_THREAD;
+	struct huge_range range = { .home_if_huge = NO_HOME };
+
+	if (frame->shared)
+		earlier =
+			touchers_find(&frames->cached, space_object_key(fault->space, fault->page));
+	fault->thread = earlier.thread == SN_NO_THREAD ? fault->thread : earlier.thread;
+	/* What is read from anonymous memory, and is not zeros, has been written unseen. */
+	fault->write |= fault->traits & SN_AREA_ANONYMOUS;
+	if (!copies)
+		range = range_of(frames, fault);
+	if (!counted)
+		count_fault(frames, fault, &range,
+			    fault->write ? fault->weight : fault->weight / FAULT_AROUND_PAGES);
+	frame_release(frames, frame);
+	frame->number = copies ? frames->numbered++ : frame->number;
+	frame->borrowed = !fault->write && !frame->shared && fault->traits & SN_AREA_PRIVATE_FILE;
+	frame->weight = (float)fault->weight;
+	frame->cleared_in = fault->traits & SN_AREA_ANONYMOUS ? frames->events : 0;
+	frame->first_node = (uint16_t)frames->threads->all.items[fault->thread].node;
+	memcpy(frame->huge, range.huge, sizeof(frame->huge));
+	choose_home(frames, frame, fault, &range, earlier);
+	frame->home_if_huge =
+		range.home_if_huge == NO_HOME || range.page ? frame->home : range.home_if_huge;
+	frames->live_pages += fault->weight;
 }
 
 void frames_touch(struct frames *frames, struct frame *frame, uint32_t thread, uint64_t address,
 		  bool write, double weight)
 {
-	struct space *space = find_space(frames, frames->threads->all.items[thread].space);
-	uint64_t page = address >> SN_PAGE_SHIFT;
+	struct space *space = space_of(frames, thread);
 	const struct frame *original;
-	struct huge_range range;
-	uint32_t earlier;
+	struct fault fault;
 
 	if (!space || !frame_needs_home(frame, write))
 		return;
-	/* Kernel probes may have seen an earlier touch than the agent did. */
-	earlier = frame->borrowed ? SN_NO_THREAD
-				  : touchers_find(&space->touchers, page, SN_NO_THREAD);
-	thread = earlier == SN_NO_THREAD ? thread : earlier;
-	original = write || frame->shared ? NULL : parents_frame(frames, space->number, page);
-	range = settle_range(frames, space, thread, page);
-	if (earlier == SN_NO_THREAD && !original)
-		count_faults(frames, &range,
-			     write || is_anonymous(space, page) ? weight
-								: weight / FAULT_AROUND_PAGES,
-			     is_anonymous(space, page) ? weight : 0);
-	if (frame->borrowed)
-		frame->number = frames->numbered++;
-	frame->borrowed = original;
-	frame->weight = (float)weight;
-	frame->cleared_in = is_anonymous(space, page) && !original ? frames->events : 0;
-	memcpy(frame->huge, original ? original->huge : range.huge, sizeof(frame->huge));
-	frame->first_node =
-		original ? original->first_node : (uint16_t)frames->threads->all.items[thread].node;
-	frame->interleaved = original && original->interleaved;
-	if (original)
-		frame->home = original->home;
-	else
-		choose_home(frames, frame, thread, address, &range);
-	frames->live_pages += original ? 0 : weight;
-}
-
-void frames_clear(struct frames *frames)
-{
-	while (frames->spaces.count)
-		end_space(frames, map_next(&frames->spaces, NULL)->pointer);
-	map_for_each(entry, &frames->objects) {
-		struct frame *frame = entry->pointer;
-
-		if (frame && frame->watch)
-			frames->hooks.leaves(frames->hooks.context, frame);
-		free(frame);
-	}
-	map_free(&frames->objects);
-	map_free(&frames->spaces);
-	map_free(&frames->spaces_by_pid);
+	fault = fault_at(space, address >> SN_PAGE_SHIFT, thread, write, weight);
+	original = write || frame->shared ? NULL : inherited_frame(space, fault.page);
+	if (original && touchers_find(&space->touchers, fault.page).thread == SN_NO_THREAD)
+		borrow(frame, original);
+	else if (!frame->lent || leave_to_children(frames, &fault, frame) || frame->borrowed)
+		allocate(frames, frame, &fault);
+	frame->lent = false;
 }

@@ -1,6 +1,7 @@
 /*
  * The workload's pages as the target would hold them. A frame is one page of the target's memory:
- * private to an address space, or part of a file or of shared memory, whoever maps it.
+ * private to an address space, or part of a file or of shared memory, whoever maps it. The rules
+ * are those of Linux 6.1.
  */
 #pragma once
 
@@ -8,27 +9,42 @@
 #include <stdbool.h>
 
 #include "base/map.h"
-#include "daemon/replay/os/areas.h"
-#include "daemon/replay/os/placement.h"
+#include "daemon/replay/os/pages.h"
+#include "daemon/replay/os/touchers.h"
+#include "daemon/replay/result/work.h"
 
 #define NO_HOME UINT16_MAX
 
 struct watch;
 
 struct frame {
-	uint64_t number; /* never used twice, and a new one when the page moves */
+	uint64_t number; /* a new one when the page moves or is copied */
 	uint64_t touched_lines;
 	struct watch *watch; /* sampled capture: while the page is watched */
+	struct page *page; /* or NULL; if it has one, that bears the charge and may have moved on */
 	uint32_t placed; /* how many pages were given a home before it */
 	float weight; /* the pages that it stands for */
 	uint32_t born_epoch; /* sampled capture: the window's, at the first touch */
-	uint16_t home; /* NO_HOME until it is touched */
-	uint16_t first_node;
 	uint32_t cleared_in; /* the event in which the kernel cleared it, or 0 */
+	uint16_t home; /* NO_HOME until it is touched */
+	uint16_t home_if_huge; /* with `huge_pages: always` */
+	uint16_t first_node;
+	uint16_t rank; /* the lowest of its lines' in a sample of lines */
 	bool huge[MACHINE_ROLES];
 	bool shared;
 	bool interleaved; /* over all nodes */
-	bool borrowed; /* from the parent of a fork, until it is written */
+	bool borrowed; /* from the parent of a fork or from a file, until it is written */
+	bool lent; /* to the child of a fork, until it is written */
+	bool shows_zeros; /* it has been read, and never written */
+};
+
+/* An aligned range of SN_HUGE_PAGES. Its first fault settles whether it is one huge page. */
+struct huge_range {
+	bool settled;
+	bool huge[MACHINE_ROLES]; /* the host's faults and walks are in the threads' times */
+	uint16_t home_if_huge; /* or NO_HOME */
+	uint32_t scanned_ms; /* by automatic balancing, or 0 */
+	struct page *page; /* if it is huge on the target */
 };
 
 struct page_faults {
@@ -43,25 +59,32 @@ struct frames_hooks {
 	uint32_t (*advises)(void *context, uint32_t thread, uint64_t address, double weight);
 };
 
-struct space;
+struct migration;
 
 struct frames {
-	const struct threads *threads;
+	struct threads *threads;
 	const struct target *host; /* or NULL */
 	struct placement *placement;
 	struct frames_hooks hooks;
+	struct pages_by_node pages;
+	struct migration *migration;
 	struct map spaces, spaces_by_pid;
 	struct map objects; /* shared frames, by object and page */
+	struct touchers cached; /* who brought those into memory, by the same keys */
 	uint64_t numbered;
 	uint32_t placed;
 	uint64_t changes; /* when this changes, frames_get() may give other answers */
 	double live_pages; /* scaled */
 	uint32_t events;
+	bool sees_read_faults;
 	struct page_faults faults[MACHINE_ROLES]; /* since the caller zeroed them */
 	bool failed; /* for lack of memory */
 };
 
-/* Follows processes, mappings and migrations. */
+/* The caller has set `threads`, `host` and `hooks`, and zeroed the rest. */
+int frames_start(struct frames *frames, const char *policy, struct error *err);
+
+/* Follows processes, mappings and the program's migrations. */
 int frames_observe(struct frames *frames, const struct sn_event *event, struct error *err);
 
 /* The frame at this address of the thread, made if need be. NULL without memory. */
@@ -74,13 +97,36 @@ void frames_prefetch(const struct frames *frames, uint32_t thread, const uint64_
 /* The home of the page, or of the nearest sampled one, or else the thread's node. */
 uint32_t frames_likely_home(const struct frames *frames, uint32_t thread, uint64_t address);
 
+/*
+ * The thread has read nothing but zeros from a frame without a home. Returns whether it has the
+ * kernel's zero page there, which takes no memory and stays in the caches.
+ */
+bool frames_read_zeros(struct frames *frames, struct frame *frame, uint32_t thread,
+		       uint64_t address, double weight);
+
 /* Gives the frame a home if this access needs one. */
 void frames_touch(struct frames *frames, struct frame *frame, uint32_t thread, uint64_t address,
 		  bool write, double weight);
 
 static inline bool frame_needs_home(const struct frame *frame, bool write)
 {
-	return frame->home == NO_HOME || (frame->borrowed && write);
+	return frame->home == NO_HOME || (write && (frame->borrowed || frame->lent));
 }
+
+/* Its page may have moved. */
+static inline void frame_follow(struct frames *frames, struct frame *frame)
+{
+	if (!frame->page || frame->page->home == frame->home)
+		return;
+	frame->home = frame->home_if_huge = frame->page->home;
+	frame->number = frames->numbered++;
+	frame->interleaved = false;
+}
+
+/* A sample of lines has thinned: frames from this rank on leave it, and the others stand in. */
+void frames_thin(struct frames *frames, uint32_t rank, double factor);
+
+/* Adds the migrations and the warnings. Returns 0, or -1 without memory. */
+int frames_report(const struct frames *frames, struct result *result);
 
 void frames_clear(struct frames *frames);

@@ -61,14 +61,20 @@ static int nearest_with_room(const struct target_memories *memories, uint32_t fr
 	return -1;
 }
 
+uint32_t memories_nearest(const struct target_memories *memories, uint32_t from,
+			  const struct sn_nodes *wanted)
+{
+	int node = nearest_with_room(memories, from, wanted, -INFINITY);
+
+	return node < 0 ? memories->nodes[from].nearest[0] : (uint32_t)node;
+}
+
 uint32_t memories_take(struct target_memories *memories, uint32_t from,
 		       const struct sn_nodes *wanted, bool bound, double bytes)
 {
-	int asked = nearest_with_room(memories, from, wanted, -INFINITY);
+	int asked = (int)memories_nearest(memories, from, wanted);
 	int node = nearest_with_room(memories, from, wanted, bytes);
 
-	if (asked < 0)
-		asked = memories->nodes[from].nearest[0];
 	if (node < 0) {
 		memories->nodes[asked].overflowed |= bound;
 		node = nearest_with_room(memories, from, NULL, bytes);

@@ -28,6 +28,10 @@ struct target_memories {
 int memories_init(struct target_memories *memories, const struct target *target, struct error *err);
 void memories_clear(struct target_memories *memories);
 
+/* The first node that memories_take() tries. */
+uint32_t memories_nearest(const struct target_memories *memories, uint32_t from,
+			  const struct sn_nodes *wanted);
+
 /*
  * Charges the node nearest to `from` that has room, and returns it. The nodes of `wanted`
  * (NULL: all) come first. `bound` says that Linux would not go beyond them.

@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "base/util.h"
-#include "daemon/replay/os/areas.h"
 #include "daemon/replay/os/memory.h"
+#include "daemon/replay/os/migration/migration.h"
 #include "daemon/replay/os/policies.h"
 #include "target/policy_option.h"
 
@@ -14,7 +14,7 @@
 #define ALL_PAGES (1ULL << (64 - SN_PAGE_SHIFT))
 
 /* What placement_move() does to the pages of the latest event. */
-struct migration {
+struct move_request {
 	enum sn_numa_event type;
 	uint32_t space, thread;
 	struct sn_nodes from; /* SN_MIGRATE */
@@ -24,18 +24,20 @@ struct migration {
 struct placement {
 	const struct threads *threads;
 	struct sn_policy policy; /* the run's */
+	struct sn_weights weights;
 	struct target_memories memories;
 	struct sn_nodes with_memory;
 	struct policies policies;
-	struct migration migration;
+	struct move_request migration;
 	bool named_absent_node;
 };
 
 int placement_check(const char *policy, const struct target *target, struct error *err)
 {
+	struct sn_weights weights;
 	struct sn_policy parsed;
 
-	return policy_parse(policy, target, &parsed, err);
+	return policy_parse(policy, target, &parsed, &weights, err) ?: migration_check(target, err);
 }
 
 struct placement *placement_new(const char *policy, const struct threads *threads,
@@ -49,7 +51,7 @@ struct placement *placement_new(const char *policy, const struct threads *thread
 	}
 	placement->threads = threads;
 	nodes_with_memory(threads->target, &placement->with_memory);
-	if (policy_parse(policy, threads->target, &placement->policy, err) ||
+	if (policy_parse(policy, threads->target, &placement->policy, &placement->weights, err) ||
 	    memories_init(&placement->memories, threads->target, err)) {
 		placement_free(placement);
 		return NULL;
@@ -73,40 +75,72 @@ static uint32_t node_of(const struct placement *placement, uint32_t thread)
 	return thread < threads->all.count ? threads->all.items[thread].node : 0;
 }
 
-static const struct sn_policy *policy_of(const struct placement *placement, uint32_t space,
-					 uint64_t page, uint32_t thread)
+static const struct sn_policy *policy_of(const struct placement *placement, struct placing placing)
 {
-	return policies_find(&placement->policies, space, page, thread) ?: &placement->policy;
+	return policies_find(&placement->policies, placing.space, placing.page, placing.thread)
+		       ?: &placement->policy;
 }
 
-uint32_t placement_place(struct placement *placement, uint32_t space, uint64_t page,
-			 uint32_t thread, double weight)
+static uint32_t start_of(const struct placement *placement, const struct sn_policy *policy,
+			 struct placing placing)
 {
-	const struct sn_policy *policy = policy_of(placement, space, page, thread);
-
-	return memories_take(
-		&placement->memories, sn_policy_start(policy, page, node_of(placement, thread)),
-		sn_policy_wanted(policy), policy->mode == SN_POLICY_BIND, weight * SN_PAGE_BYTES);
+	return sn_policy_start(policy, &placement->weights, placing.index,
+			       node_of(placement, placing.thread));
 }
 
-uint32_t placement_place_huge(struct placement *placement, uint32_t space, uint64_t page,
-			      uint32_t thread)
+uint32_t placement_place(struct placement *placement, struct placing placing, double weight)
 {
-	const struct sn_policy *policy = policy_of(placement, space, page, thread);
+	const struct sn_policy *policy = policy_of(placement, placing);
 
-	return memories_take(
-		&placement->memories,
-		sn_policy_start(policy, page >> HUGE_SHIFT, node_of(placement, thread)),
-		sn_policy_wanted(policy), policy->mode == SN_POLICY_BIND, 0);
+	return memories_take(&placement->memories, start_of(placement, policy, placing),
+			     sn_policy_wanted(policy), policy->mode == SN_POLICY_BIND,
+			     weight * SN_PAGE_BYTES);
 }
 
-bool placement_interleaved(const struct placement *placement, uint32_t space, uint64_t page,
-			   uint32_t thread, uint32_t home)
+uint32_t placement_asked(const struct placement *placement, struct placing placing, bool *bound)
 {
-	const struct sn_policy *policy = policy_of(placement, space, page, thread);
+	const struct sn_policy *policy = policy_of(placement, placing);
 
-	return sn_policy_interleaves(policy) && sn_policy_start(policy, page, home) == home &&
+	*bound = policy->mode == SN_POLICY_BIND;
+	return memories_nearest(&placement->memories, start_of(placement, policy, placing),
+				sn_policy_wanted(policy));
+}
+
+bool placement_interleaved(const struct placement *placement, struct placing placing, uint32_t home)
+{
+	const struct sn_policy *policy = policy_of(placement, placing);
+
+	return policy->mode == SN_POLICY_INTERLEAVE &&
+	       start_of(placement, policy, placing) == home &&
 	       !memcmp(&policy->nodes, &placement->with_memory, sizeof(policy->nodes));
+}
+
+bool placement_is_default(const struct placement *placement, uint32_t space, uint64_t page,
+			  uint32_t thread)
+{
+	return placement->policy.mode == SN_POLICY_LOCAL &&
+	       !policies_find(&placement->policies, space, page, thread);
+}
+
+double placement_room(const struct placement *placement, uint32_t node)
+{
+	return ((double)placement->threads->target->nodes[node].memory.size_bytes -
+		placement->memories.nodes[node].used_bytes) /
+	       SN_PAGE_BYTES;
+}
+
+bool placement_shift(struct placement *placement, uint32_t from, uint32_t to, double weight)
+{
+	return sn_nodes_has(&placement->with_memory, to) &&
+	       memories_move(&placement->memories, from, to, weight * SN_PAGE_BYTES) == to;
+}
+
+bool placement_has_spilled(const struct placement *placement)
+{
+	for (uint32_t node = 0; node < placement->threads->target->node_count; node++)
+		if (placement->memories.nodes[node].spilled_bytes > 0)
+			return true;
+	return false;
 }
 
 uint32_t placement_place_at(struct placement *placement, uint32_t node, double weight)
@@ -173,7 +207,7 @@ static int bind_range(struct placement *placement, const struct sn_event *event,
 	if (policies_set_range(&placement->policies, thread->space, thread->pid, moved->first,
 			       moved->first + moved->count, &policy))
 		return -1;
-	placement->migration = (struct migration){
+	placement->migration = (struct move_request){
 		.type = SN_BIND, .space = thread->space, .thread = event->thread, .to = policy.nodes
 	};
 	return event->flags & SN_BIND_MOVES ? 1 : 0;
@@ -182,13 +216,13 @@ static int bind_range(struct placement *placement, const struct sn_event *event,
 static int start_migration(struct placement *placement, const struct sn_event *event,
 			   struct page_range *moved)
 {
-	struct migration *migration = &placement->migration;
+	struct move_request *migration = &placement->migration;
 	uint64_t owner = sn_arg(event, 0);
 
 	if (owner >= placement->threads->all.count)
 		return 0;
-	*migration = (struct migration){ .type = event->type,
-					 .space = placement->threads->all.items[owner].space };
+	*migration = (struct move_request){ .type = event->type,
+					    .space = placement->threads->all.items[owner].space };
 	if (event->type == SN_MIGRATE) {
 		*moved = (struct page_range){ migration->space, 0, ALL_PAGES };
 		migration->from = read_nodes(event, 1);
@@ -239,16 +273,19 @@ int placement_observe(struct placement *placement, const struct sn_event *event,
 	return status < 0 ? error_no_memory(err) : status;
 }
 
-uint32_t placement_move(struct placement *placement, uint64_t page, uint32_t home, double weight)
+uint32_t placement_move(struct placement *placement, uint64_t page, unsigned int shift,
+			uint32_t home, double weight)
 {
-	const struct migration *migration = &placement->migration;
+	const struct move_request *migration = &placement->migration;
 	uint32_t goal;
 
 	if (migration->type == SN_BIND) {
 		if (sn_nodes_has(&migration->to, home))
 			return home;
 		placement_release(placement, home, weight);
-		return placement_place(placement, migration->space, page, migration->thread,
+		return placement_place(placement,
+				       (struct placing){ migration->space, page, page >> shift,
+							 migration->thread },
 				       weight);
 	}
 	goal = migration->type == SN_MIGRATE

@@ -16,8 +16,7 @@
 
 struct placement;
 
-/* Refuses what placement_new() would: `policy` is first-touch, interleave, bind:N or preferred:N.
- */
+/* Refuses what placement_new() would. `policy` is as --policy gives it. */
 int placement_check(const char *policy, const struct target *target, struct error *err);
 
 /* Borrows `threads`, which must have its target. */
@@ -25,17 +24,37 @@ struct placement *placement_new(const char *policy, const struct threads *thread
 				struct error *err);
 void placement_free(struct placement *placement);
 
-/* Chooses the home of a page (address >> SN_PAGE_SHIFT) at its first touch, and charges it. */
-uint32_t placement_place(struct placement *placement, uint32_t space, uint64_t page,
-			 uint32_t thread, double weight);
+/* No range has a policy there. */
+#define NO_RANGE_PAGE (UINT64_MAX - 1)
 
-/* The home of the huge page that holds it. Its pages are charged by placement_place_at(). */
-uint32_t placement_place_huge(struct placement *placement, uint32_t space, uint64_t page,
-			      uint32_t thread);
+struct placing {
+	uint32_t space;
+	uint64_t page; /* whose range's policy holds */
+	uint64_t index; /* by which it takes its turn in an interleave */
+	uint32_t thread;
+};
+
+/* Chooses the home of a page at its first touch, and charges it. */
+uint32_t placement_place(struct placement *placement, struct placing placing, double weight);
+
+/* The home that it would get if all nodes had room. *bound: it may go to no other. */
+uint32_t placement_asked(const struct placement *placement, struct placing placing, bool *bound);
 
 /* Whether a page that placement_place() has just put there took its turn among all nodes. */
-bool placement_interleaved(const struct placement *placement, uint32_t space, uint64_t page,
-			   uint32_t thread, uint32_t home);
+bool placement_interleaved(const struct placement *placement, struct placing placing,
+			   uint32_t home);
+
+/* Whether neither the program nor the run has given the page a policy. */
+bool placement_is_default(const struct placement *placement, uint32_t space, uint64_t page,
+			  uint32_t thread);
+
+/* The node's free pages. */
+double placement_room(const struct placement *placement, uint32_t node);
+
+/* Charges `to` in place of `from`. False if it has no room. */
+bool placement_shift(struct placement *placement, uint32_t from, uint32_t to, double weight);
+
+bool placement_has_spilled(const struct placement *placement);
 
 /* Places a page whatever the policies say: on `node`, or the nearest that has room. */
 uint32_t placement_place_at(struct placement *placement, uint32_t node, double weight);
@@ -57,8 +76,9 @@ struct page_range {
 int placement_observe(struct placement *placement, const struct sn_event *event,
 		      struct page_range *moved, struct error *err);
 
-/* The page's home after the migration, charged in place of the old. Often they are the same. */
-uint32_t placement_move(struct placement *placement, uint64_t page, uint32_t home, double weight);
+/* The page's home after the migration, charged in place of the old. It has 2^shift parts. */
+uint32_t placement_move(struct placement *placement, uint64_t page, unsigned int shift,
+			uint32_t home, double weight);
 
 /* Adds warnings about nodes that filled up. Returns 0, or -1 without memory. */
 int placement_report(const struct placement *placement, struct result *result);

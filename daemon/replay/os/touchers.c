@@ -4,10 +4,12 @@
 #include "base/util.h"
 
 #define CHUNK_PAGES 128
+#define HOME_SHIFT 21
+#define THREAD_MASK ((1U << HOME_SHIFT) - 1)
 
 struct chunk {
 	uint32_t used;
-	uint32_t threads[CHUNK_PAGES]; /* plus one, or 0 */
+	uint32_t threads[CHUNK_PAGES]; /* plus one, with the home above HOME_SHIFT; or 0 */
 };
 
 static struct chunk *find_chunk(const struct touchers *touchers, uint64_t number)
@@ -26,19 +28,21 @@ static struct chunk *get_chunk(struct touchers *touchers, uint64_t number)
 	return entry ? entry->pointer : NULL;
 }
 
-int touchers_note(struct touchers *touchers, uint64_t first, uint64_t count, uint32_t thread)
+static struct toucher unpack(uint32_t entry)
 {
-	for (uint64_t page = first; page - first < count; page++) {
-		struct chunk *chunk = get_chunk(touchers, page / CHUNK_PAGES);
+	return (struct toucher){ (entry & THREAD_MASK) - 1, entry >> HOME_SHIFT };
+}
 
-		if (!chunk)
-			return -1;
-		if (chunk->threads[page % CHUNK_PAGES])
-			continue;
-		chunk->threads[page % CHUNK_PAGES] = thread + 1;
+int touchers_note(struct touchers *touchers, uint64_t page, struct toucher toucher)
+{
+	struct chunk *chunk = get_chunk(touchers, page / CHUNK_PAGES);
+
+	if (chunk && !chunk->threads[page % CHUNK_PAGES]) {
+		chunk->threads[page % CHUNK_PAGES] = (toucher.thread + 1) | toucher.home
+										    << HOME_SHIFT;
 		chunk->used++;
 	}
-	return 0;
+	return chunk ? 0 : -1;
 }
 
 struct cut {
@@ -58,7 +62,7 @@ static int cut_chunk(struct touchers *touchers, uint64_t number, const struct cu
 			continue;
 		chunk->threads[i] = 0;
 		chunk->used--;
-		if (cut->moves && touchers_note(touchers, cut->to + offset, 1, entry - 1))
+		if (cut->moves && touchers_note(touchers, cut->to + offset, unpack(entry)))
 			return -1;
 	}
 	if (chunk && !chunk->used) {
@@ -92,12 +96,41 @@ int touchers_cut(struct touchers *touchers, uint64_t first, uint64_t count, bool
 	return result;
 }
 
-uint32_t touchers_find(const struct touchers *touchers, uint64_t page, uint32_t otherwise)
+static void rehome_chunk(struct chunk *chunk, uint64_t start, struct cut range,
+			 uint32_t (*new_home)(void *context, uint64_t page, uint32_t home),
+			 void *context)
+{
+	for (uint64_t page = start; chunk && page < start + CHUNK_PAGES; page++) {
+		uint32_t *entry = &chunk->threads[page % CHUNK_PAGES];
+
+		if (*entry && page - range.first < range.count)
+			*entry = (*entry & THREAD_MASK) |
+				 new_home(context, page, unpack(*entry).home) << HOME_SHIFT;
+	}
+}
+
+void touchers_rehome(struct touchers *touchers, uint64_t first, uint64_t count,
+		     uint32_t (*new_home)(void *context, uint64_t page, uint32_t home),
+		     void *context)
+{
+	const struct cut range = { .first = first, .count = count };
+
+	if (count / CHUNK_PAGES > touchers->chunks.capacity) {
+		map_for_each(entry, &touchers->chunks)
+			rehome_chunk(entry->pointer, entry->key * CHUNK_PAGES, range, new_home,
+				     context);
+		return;
+	}
+	for (uint64_t number = first / CHUNK_PAGES; number * CHUNK_PAGES < first + count; number++)
+		rehome_chunk(find_chunk(touchers, number), number * CHUNK_PAGES, range, new_home,
+			     context);
+}
+
+struct toucher touchers_find(const struct touchers *touchers, uint64_t page)
 {
 	const struct chunk *chunk = find_chunk(touchers, page / CHUNK_PAGES);
-	uint32_t entry = chunk ? chunk->threads[page % CHUNK_PAGES] : 0;
 
-	return entry ? entry - 1 : otherwise;
+	return unpack(chunk ? chunk->threads[page % CHUNK_PAGES] : 0);
 }
 
 void touchers_clear(struct touchers *touchers)

@@ -1,23 +1,32 @@
-/* The first toucher of each page of one address space, as kernel probes saw it. */
+/* Who first touched each page, for the faults and reads that are seen outside the sample. */
 #pragma once
 
+#include <simnuma/event.h>
 #include <stdbool.h>
 
 #include "base/map.h"
+
+struct toucher {
+	uint32_t thread; /* SN_NO_THREAD: there is none */
+	uint32_t home; /* that it asked for */
+};
 
 /* A zeroed one is empty. */
 struct touchers {
 	struct map chunks;
 };
 
-/* Pages that have a toucher keep it. These return 0, or -1 without memory. */
-int touchers_note(struct touchers *touchers, uint64_t first, uint64_t count, uint32_t thread);
+/* A page that has a toucher keeps it. These return 0, or -1 without memory. */
+int touchers_note(struct touchers *touchers, uint64_t page, struct toucher toucher);
 
 /* Takes the touchers from the pages, and if `moves`, gives them to the pages from `to` on. */
 int touchers_cut(struct touchers *touchers, uint64_t first, uint64_t count, bool moves,
 		 uint64_t to);
 
-/* `otherwise` if the page has none. */
-uint32_t touchers_find(const struct touchers *touchers, uint64_t page, uint32_t otherwise);
+void touchers_rehome(struct touchers *touchers, uint64_t first, uint64_t count,
+		     uint32_t (*new_home)(void *context, uint64_t page, uint32_t home),
+		     void *context);
+
+struct toucher touchers_find(const struct touchers *touchers, uint64_t page);
 
 void touchers_clear(struct touchers *touchers);

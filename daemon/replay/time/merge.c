@@ -69,7 +69,7 @@ bool merge_accesses(struct player *player, struct actor *actor)
 
 void play_accesses(struct player *player, struct actor *actor)
 {
-	if (memory_begin_batch(player->memory, actor->life->number, player->err))
+	if (memory_begin_batch(player->memory, actor->life->number, player->now_ns, player->err))
 		player->failed = true;
 	look_ahead(player, actor);
 	actor_step_done(player, actor);

@@ -222,7 +222,9 @@ static void (*const plays[])(struct player *player, struct actor *actor) = {
 
 static bool has_reached(const struct player *player, const struct actor *actor, double cpu_ns)
 {
-	return cpu_ns - actor->cpu_ns <= max(player->now_ns, actor->cpu_ns) * CLOCK_PRECISION;
+	/* What is left may be too little for either clock, the host's or the target's. */
+	return (cpu_ns - actor->cpu_ns) * min(actor->stretch, 1.0) <=
+	       max(player->now_ns, actor->cpu_ns) * CLOCK_PRECISION;
 }
 
 static void advance(struct player *player, struct actor *actor)

@@ -171,18 +171,21 @@ static void count_part(struct pages *pages, uint32_t thread, uint64_t address, b
 			confidence_add(&pages->confidence, address, first_touch, part) != 0;
 }
 
-static void charge_miss(struct pages *pages, struct miss miss, bool cleared)
+static void charge_miss(struct pages *pages, struct miss miss, const struct access *access)
 {
 	struct memory *memory = pages->memory;
 	double bytes = memory->frames.live_pages * SN_PAGE_BYTES;
 
-	if (memory->options.host && !cleared) {
+	if (memory->options.host && !(access && access->flags & ACCESS_CLEARED)) {
 		core_model_page_miss(&memory->models[ON_HOST], 0, &miss, bytes,
 				     &miss.costs[ON_HOST]);
 		miss.parallelism = core_model_page_miss(&memory->models[ON_TARGET], miss.node,
 							&miss, bytes, &miss.costs[ON_TARGET]);
 	}
-	tally_miss(&memory->tally, &miss);
+	if (access)
+		miss_count(memory, access, &miss);
+	else
+		tally_miss(&memory->tally, &miss);
 }
 
 static void count_writeback(struct pages *pages, const struct miss *miss)
@@ -206,7 +209,7 @@ void count_hidden(struct pages *pages, struct watch *watch, uint64_t rested_ns)
 	miss.weight *= (double)rested_ns * running_threads(pages, miss.node) *
 		       __builtin_popcountll(reuses->lines) * reuses->misses / reuses->ns;
 	segments_revisit(&pages->memory->tally.segments, miss.thread);
-	charge_miss(pages, miss, false);
+	charge_miss(pages, miss, NULL);
 	if (reuses->written)
 		count_writeback(pages, &miss);
 	portion_add(&pages->confidence.hidden, &miss, 1);
@@ -235,7 +238,7 @@ static bool count_miss(struct pages *pages, struct visit *visit, const struct ac
 		return false;
 	if (!visit->batch->page.first_touch && miss->cause != MISS_COLD)
 		segments_revisit(&pages->memory->tally.segments, miss->thread);
-	charge_miss(pages, *miss, access->flags & ACCESS_CLEARED);
+	charge_miss(pages, *miss, access);
 	add_miss(&visit->part, miss, 1 / miss->weight);
 	if (visit->batch->page.twice)
 		portion_add(&pages->confidence.overlapped, miss, 0.5);

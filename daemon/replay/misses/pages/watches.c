@@ -207,6 +207,22 @@ static void read_lines(struct pages *pages, const struct sn_event *event, struct
 	}
 }
 
+static void show_to_kernel(struct pages *pages, const struct sn_event *event, struct frame *frame,
+			   double page_weight)
+{
+	uint64_t lines = sn_arg(event, SN_VISIT_READ) | sn_arg(event, SN_VISIT_WRITTEN);
+	void *hint = NULL;
+
+	if (pages->memory->frames.migration->moves_pages)
+		kernel_note_use(pages->memory, frame,
+				(struct page_use_seen){
+					.number = sn_arg(event, SN_VISIT_PAGE) >> SN_PAGE_SHIFT,
+					.thread = event->thread,
+					.lines = page_weight * __builtin_popcountll(lines),
+					.leaves_core = true,
+					.hint = &hint });
+}
+
 static void read_visit(struct pages *pages, const struct sn_event *event, struct frame *frame,
 		       struct page_event *visit)
 {
@@ -220,6 +236,12 @@ static void read_visit(struct pages *pages, const struct sn_event *event, struct
 	pages->touched_pages += visit->first_touch ? page_weight : 0;
 	if (frame->home == NO_HOME && visit->first_touch)
 		frame->born_epoch = frame->watch ? frame->watch->since_epoch : pages->chances.epoch;
+	/* Later writes may go unseen, so only the first touch is known to find the zero page. */
+	if (visit->first_touch && !sn_arg(event, SN_VISIT_WRITTEN) &&
+	    frames_read_zeros(&pages->memory->frames, frame, event->thread, visit->address,
+			      page_weight))
+		return;
+	show_to_kernel(pages, event, frame, page_weight);
 	read_lines(pages, event, frame, page_weight);
 	visit->interleaved = frame->interleaved;
 	visit->weight = page_weight;

@@ -1,0 +1,51 @@
+/* One address space. Shared by the files behind frames.h, and by migration policies. */
+#pragma once
+
+#include "daemon/replay/os/areas.h"
+#include "daemon/replay/os/frames.h"
+
+#define NO_OBJECT_KEY UINT64_MAX
+
+/* Pages that show an object. */
+struct object_range {
+	uint64_t first, count;
+	uint64_t object, object_first;
+};
+
+struct space {
+	uint32_t number;
+	struct space *parent; /* that it was forked from, while that lives */
+	uint32_t children, threads;
+	double born_ms;
+	struct map pages; /* frames */
+	struct map huge_ranges; /* by page >> SN_HUGE_SHIFT */
+	struct touchers touchers;
+	struct areas areas;
+	ARRAY(struct object_range) ranges;
+};
+
+static inline struct space *space_numbered(const struct frames *frames, uint32_t number)
+{
+	const struct map_entry *entry = map_find(&frames->spaces, number);
+
+	return entry ? entry->pointer : NULL;
+}
+
+static inline struct frame *space_frame(const struct space *space, uint64_t page)
+{
+	const struct map_entry *entry = map_find(&space->pages, page);
+
+	return entry ? entry->pointer : NULL;
+}
+
+/* spaces.c. Those that return a pointer return NULL without memory. */
+struct space *space_of(struct frames *frames, uint32_t thread);
+struct huge_range *space_huge_range(struct space *space, uint64_t page);
+uint64_t object_key(uint64_t object, uint64_t page);
+/* That of the object's page that is mapped there, or NO_OBJECT_KEY. */
+uint64_t space_object_key(const struct space *space, uint64_t page);
+void frame_release(struct frames *frames, struct frame *frame);
+
+/* frames.c: SN_TOUCHED and SN_CACHED. These return 0, or -1 without memory. */
+int frames_note_touched(struct frames *frames, struct space *space, const struct sn_event *event);
+int frames_note_cached(struct frames *frames, const struct sn_event *event);
