@@ -7,7 +7,7 @@ $(BUILD)/bench/%: $(BUILD)/obj/bench/%.o $(call objects,$(wildcard bench/common/
 
 .SECONDARY: $(call objects,$(wildcard bench/*.c bench/common/*.c))
 
-BENCHES += $(BUILD)/bench/parallel $(BUILD)/bench/time $(BUILD)/bench/import
+BENCHES += $(BUILD)/bench/parallel $(BUILD)/bench/time $(BUILD)/bench/placement $(BUILD)/bench/import
 BENCH_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard bench/programs/*.c))
 BENCH_PATH := $(abspath $(BUILD) $(BUILD)/tests/programs $(BUILD)/examples $(BUILD)/bench/programs)
 

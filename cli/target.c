@@ -13,6 +13,7 @@
 #include "cli/outputs.h"
 #include "cli/progress.h"
 #include "report/machine.h"
+#include "target/import/kernel_settings.h"
 #include "target/presets.h"
 
 struct request {
@@ -71,6 +72,29 @@ static int check(const struct request *request, struct error *err)
 	return status;
 }
 
+/* The user's settings come last, so they override the kernel's. */
+static char *fit(const struct request *request, struct survey *survey, struct error *err)
+{
+	struct kernel_settings kernel = { 0 };
+	const char **sets = calloc(MAX_KERNEL_SETTINGS + request->sets.list.count, sizeof(*sets));
+	size_t count = 0;
+	char *yaml;
+
+	if (!sets) {
+		(void)error_no_memory(err);
+		return NULL;
+	}
+	if (request->host)
+		kernel_settings_read("", &kernel);
+	for (; count < kernel.count; count++)
+		sets[count] = kernel.sets[count];
+	array_for_each(set, &request->sets.list)
+		sets[count++] = *set;
+	yaml = fit_target(survey, sets, count, progress_update, err);
+	free((void *)sets);
+	return yaml;
+}
+
 static char *survey_and_fit(const struct request *request, struct survey *survey, struct error *err)
 {
 	char *yaml;
@@ -81,8 +105,7 @@ static char *survey_and_fit(const struct request *request, struct survey *survey
 	if ((request->host && survey_read_host(survey, err)) || survey_finish(survey, err))
 		return NULL;
 	progress_start("fitting");
-	yaml = fit_target(survey, request->sets.list.items, request->sets.list.count,
-			  progress_update, err);
+	yaml = fit(request, survey, err);
 	progress_end();
 	return yaml;
 }

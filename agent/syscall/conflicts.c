@@ -68,13 +68,3 @@ static long on_prctl(struct call *call)
 	return result;
 }
 CALL_HANDLER(on_prctl, SYS_prctl);
-
-/* Locking on fault spares the agent's large reservations; the program's pages lock as it uses them.
- */
-static long on_mlockall(struct call *call)
-{
-	if (call->arg[0] & (MCL_CURRENT | MCL_FUTURE))
-		call->arg[0] |= MCL_ONFAULT;
-	return call_next(call);
-}
-CALL_HANDLER(on_mlockall, SYS_mlockall);

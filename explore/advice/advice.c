@@ -6,6 +6,7 @@
 #include "base/util.h"
 #include "daemon/replay/attribution/causes.h"
 #include "explore/advice/homes.h"
+#include "explore/advice/settings.h"
 
 /* A smaller gain is not worth a change. */
 #define NOTABLE_GAIN 0.02
@@ -27,6 +28,7 @@ struct trial {
 	const char *policy, *place; /* NULL: as in the result */
 	const struct remedy *remedy;
 	char change[TEXT_BYTES], how[TEXT_BYTES];
+	const char *set; /* a key of the target to change, or NULL */
 };
 
 static int keep(struct advisor *advisor, const struct trial *trial, const struct result *outcome)
@@ -46,12 +48,13 @@ static int keep(struct advisor *advisor, const struct trial *trial, const struct
 		.helps = advisor->result->target_s - outcome->target_s >
 			 fmax(NOTABLE_GAIN * advisor->result->target_s, gain_ci95_s),
 	};
+	snprintf(advice->set, sizeof(advice->set), "%s", trial->set ? trial->set : "");
 	memcpy(advice->policy, outcome->policy, sizeof(advice->policy));
 	memcpy(advice->place, outcome->place, sizeof(advice->place));
 	return advice->change && advice->how ? 0 : error_no_memory(advisor->err);
 }
 
-static int try(struct advisor *advisor, const struct trial *trial)
+static int try_on(struct advisor *advisor, const struct target *target, const struct trial *trial)
 {
 	const struct result *base = advisor->result;
 	struct replay_options options = { .policy = trial->policy ? trial->policy : base->policy,
@@ -64,16 +67,35 @@ static int try(struct advisor *advisor, const struct trial *trial)
 	struct recording *recording;
 	int status;
 
-	if (!trial->remedy && !strcmp(options.policy, base->policy) &&
+	if (!trial->remedy && !trial->set && !strcmp(options.policy, base->policy) &&
 	    !strcmp(options.place, base->place))
 		return 0;
 	recording = recording_open(advisor->path, advisor->err);
 	if (!recording)
 		return -1;
-	status = replay(recording, base->target, &options, &outcome, advisor->err)
+	status = replay(recording, target, &options, &outcome, advisor->err)
 			 ?: keep(advisor, trial, &outcome);
 	result_clear(&outcome);
 	recording_close(recording);
+	return status;
+}
+
+static int try(struct advisor *advisor, const struct trial *trial)
+{
+	const struct target *base = advisor->result->target;
+	struct target *changed;
+	char *yaml;
+	int status;
+
+	if (!trial->set)
+		return try_on(advisor, base, trial);
+	yaml = target_source(base);
+	if (!yaml)
+		return error_no_memory(advisor->err);
+	changed = target_parse(yaml, base->name, &trial->set, 1, advisor->err);
+	status = changed ? try_on(advisor, changed, trial) : -1;
+	target_free(changed);
+	free(yaml);
 	return status;
 }
 
@@ -111,19 +133,17 @@ static int try_options(struct advisor *advisor)
 {
 	static const struct trial trials[] = {
 		{ ADVICE_POLICY, "interleave", NULL, NULL, "interleave all pages",
-		  "numactl --interleave=all" },
+		  "numactl --interleave=all", NULL },
 		{ ADVICE_POLICY, "first-touch", NULL, NULL,
-		  "put pages where they are first touched", "numactl --localalloc" },
+		  "put pages where they are first touched", "numactl --localalloc", NULL },
 		{ ADVICE_PLACE, NULL, "scatter", NULL, "spread the threads over all nodes",
-		  "numactl --cpunodebind=all" },
+		  "numactl --cpunodebind=all", NULL },
 	};
 	const struct result *result = advisor->result;
-	struct trial compact = { ADVICE_PLACE,
-				 NULL,
-				 "compact",
-				 NULL,
-				 "fill one node with threads before the next",
-				 "" };
+	struct trial compact = {
+		ADVICE_PLACE, NULL, "compact", NULL, "fill one node with threads before the next",
+		"",	      NULL
+	};
 
 	for (const struct trial *trial = trials; trial < trials + ARRAY_SIZE(trials); trial++)
 		if (try_command(advisor, *trial))
@@ -135,6 +155,24 @@ static int try_options(struct advisor *advisor)
 	    result->threads.count < result->target->cpu_count && try_command(advisor, compact))
 		return -1;
 	return try_one_node(advisor);
+}
+
+static int try_settings(struct advisor *advisor)
+{
+	struct suggestion all[MAX_SUGGESTIONS];
+	size_t count = settings_suggest(advisor->result, all);
+
+	for (const struct suggestion *one = all; one < all + count; one++) {
+		struct trial trial = { .kind = one->set ? ADVICE_KERNEL : ADVICE_POLICY,
+				       .policy = one->set ? NULL : one->policy,
+				       .set = one->set };
+
+		snprintf(trial.change, sizeof(trial.change), "%s", one->change);
+		snprintf(trial.how, sizeof(trial.how), "%s", one->how);
+		if (one->set ? try(advisor, &trial) : try_command(advisor, trial))
+			return -1;
+	}
+	return 0;
 }
 
 static int try_homes(struct advisor *advisor, const struct result_object *worst, const char *what)
@@ -210,7 +248,8 @@ static int try_unsharing(struct advisor *advisor, const struct result_finding *f
 /* A change of code must do a little better than a command line to go before it. */
 static double rank_s(const struct result_advice *advice)
 {
-	bool is_command = advice->kind == ADVICE_POLICY || advice->kind == ADVICE_PLACE;
+	bool is_command = advice->kind == ADVICE_POLICY || advice->kind == ADVICE_PLACE ||
+			  advice->kind == ADVICE_KERNEL;
 
 	return advice->target_s * (is_command && advice->helps ? 1 - WORTH_CODING : 1);
 }
@@ -235,7 +274,7 @@ static int advise(struct advisor *advisor)
 	advisor->homes = calloc(advisor->survey.pages.count + 1, sizeof(*advisor->homes));
 	if (!advisor->chosen || !advisor->homes)
 		return error_no_memory(advisor->err);
-	if (try_options(advisor) || try_objects(advisor))
+	if (try_options(advisor) || try_settings(advisor) || try_objects(advisor))
 		return -1;
 	array_for_each(finding, &details->findings)
 		if (try_unsharing(advisor, finding))

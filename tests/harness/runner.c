@@ -42,12 +42,23 @@ static struct job {
  * The tests of these folders measure no real program's time, so two run at once. The longest
  * comes first. All others run alone.
  */
-static const char *const untimed_folders[] = {
-	"tests/kmod/qemu", "tests/analysis/",  "tests/base/",	   "tests/coherence/",
-	"tests/import/",   "tests/layout/",    "tests/netsim/",	   "tests/probe/",
-	"tests/report/",   "tests/stall/",     "tests/target/",	   "tests/timeaxis/",
-	"tests/sweep/",	   "tests/translate/", "tests/packaging/", NULL
-};
+static const char *const untimed_folders[] = { "tests/kmod/qemu",
+					       "tests/analysis/",
+					       "tests/base/",
+					       "tests/coherence/",
+					       "tests/import/",
+					       "tests/layout/",
+					       "tests/netsim/",
+					       "tests/probe/",
+					       "tests/report/",
+					       "tests/stall/",
+					       "tests/target/",
+					       "tests/timeaxis/",
+					       "tests/sweep/",
+					       "tests/translate/",
+					       "tests/packaging/",
+					       "tests/timemodel/",
+					       NULL };
 
 void harness_register(struct test *test)
 {

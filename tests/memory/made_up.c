@@ -35,12 +35,19 @@ void record_event(uint32_t thread, uint8_t type, uint8_t flags, const uint64_t *
 
 void record_begin(const char *capture, uint32_t threads)
 {
+	record_begin_on("", capture, threads);
+}
+
+void record_begin_on(const char *yaml, const char *capture, uint32_t threads)
+{
 	const struct recording_header header = { .command = "made-up",
 						 .target = "",
 						 .policy = "first-touch",
 						 .place = "scatter",
 						 .capture = capture,
-						 .probes = "none" };
+						 .probes = "none",
+						 .host = yaml,
+						 .host_noise = test_format("%g", MADE_UP_NOISE) };
 
 	array_free(&made.cpu_ns);
 	made.host_ns = made.level = 0;

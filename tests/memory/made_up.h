@@ -11,6 +11,10 @@
 #define FIRST_TID 100
 void record_begin(const char *capture, uint32_t threads);
 
+/* The same on a host that `yaml` describes, whose speed varies by MADE_UP_NOISE. */
+#define MADE_UP_NOISE 0.05
+void record_begin_on(const char *yaml, const char *capture, uint32_t threads);
+
 void record_event(uint32_t thread, uint8_t type, uint8_t flags, const uint64_t *args, size_t words);
 #define RECORD(thread, type, flags, ...)                                     \
 	record_event(thread, type, flags, (const uint64_t[]){ __VA_ARGS__ }, \

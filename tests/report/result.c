@@ -74,7 +74,7 @@ TEST(reports_show_the_figures_and_name_nodes_by_id)
 	summary = read_file("summary.txt");
 	EXPECT_CONTAINS("1.50 s predicted", summary);
 	EXPECT_CONTAINS("75.0% remote: 12.0 k +/- 250", summary);
-	EXPECT_CONTAINS("150 ns measured, 148 ns analytic", summary);
+	EXPECT_CONTAINS("150 ns measured (0.0% interpolated), 148 ns analytic", summary);
 	EXPECT_CONTAINS("busiest      link from node 8 to switch s0: 60.0% busy", summary);
 	EXPECT_CONTAINS("  17          1.00 k  1.00 k  1.00 k  1.00 k\n", summary);
 	json = read_json("result.json");

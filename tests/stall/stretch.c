@@ -83,8 +83,8 @@ TEST(a_pointer_chase_pays_the_whole_extra_latency)
 TEST(parallel_misses_share_the_extra_latency)
 {
 	EXPECT_NEAR(1 + 104.5 / 4 / 500, stretch_of(1, (struct task){ 0, 1, 500, 0, 4, 0 }), 0.001);
-	/* At 40 ns an access, two must already have been in flight. */
-	EXPECT_NEAR(184.5 / 80, stretch_of(1, (struct task){ 0, 1, 40, 0, 1, 0 }), 0.01);
+	/* A short gap between misses does not make them overlap. */
+	EXPECT_NEAR(1 + 104.5 / 40, stretch_of(1, (struct task){ 0, 1, 40, 0, 1, 0 }), 0.01);
 }
 
 TEST(a_stream_pays_for_bandwidth_alone)

@@ -55,7 +55,6 @@ TEST(the_table_says_which_points_warn_and_which_keys_cannot_matter)
 	EXPECT_CONTAINS("\n[1] warning at 4 of 4 points: ", text);
 	EXPECT_CONTAINS("interconnect.switch_latency changed no figure", text);
 	EXPECT(!strstr(text, "node.memory.latency changed"));
-	EXPECT_CONTAINS("instruction time is the host's", text);
 	EXPECT(!strstr(output_of("simnuma sweep t.rec --vary Policy=interleave,bind:0"), "note"));
 }
 

@@ -31,13 +31,14 @@ TEST(separate_runs_have_more_noise_than_replays_of_one)
 	EXPECT_CONTAINS("A is 1.05 times as fast as B", text);
 }
 
-TEST(compare_says_what_another_local_latency_cannot_change)
+TEST(compare_sees_what_a_slower_local_memory_costs)
 {
 	write_recording();
 	output_of("simnuma replay t.rec --json a.json && simnuma replay t.rec --json b.json"
-		  " --set node.memory.latency=400ns");
-	EXPECT_CONTAINS("instruction time is the host's",
-			output_of("simnuma compare a.json b.json"));
+		  " --set node.memory.latency=4us");
+	EXPECT(number_at(read_json("b.json"), "time.target_s") >
+	       number_at(read_json("a.json"), "time.target_s"));
+	EXPECT_CONTAINS("node.memory.latency", output_of("simnuma compare a.json b.json"));
 	EXPECT_STREQ("", shell("simnuma compare a.json a.json | grep note").out);
 }
 

@@ -285,28 +285,33 @@ void segments_start(struct segments *segments, const struct threads *threads, bo
 				       .shortest_ns = SHORTEST_SEGMENT_NS };
 }
 
+/* Whether the misses have paused by now. If so, the piece that holds the last of them has ended. */
+static bool cut_at_pause(struct segments *segments, uint32_t thread, struct cutter *cutter)
+{
+	uint64_t now_ns = cpu_ns_of(segments, thread), last_ns = cutter->missed_cpu_ns;
+	uint64_t samples = cutter->steady.samples + cutter->piece.samples, interval_ns;
+
+	if (segments->of_pages || now_ns <= last_ns + segments->shortest_ns / PIECES_PER_SEGMENT ||
+	    samples < PAUSE_INTERVALS || last_ns < cutter->steady.start_cpu_ns)
+		return false;
+	interval_ns = (last_ns - cutter->steady.start_cpu_ns) / samples;
+	if (now_ns - last_ns <= PAUSE_INTERVALS * interval_ns)
+		return false;
+	if (cutter->piece.samples)
+		end_piece(segments, thread, last_ns + interval_ns);
+	return true;
+}
+
 /* A pause in the misses is a piece of its own, so that those on both sides keep their rates. */
 static void cut_before_sample(struct segments *segments, uint32_t thread, struct cutter *cutter)
 {
-	uint64_t now_ns = cpu_ns_of(segments, thread), last_ns = cutter->missed_cpu_ns;
-	uint64_t brief_ns = segments->shortest_ns / PIECES_PER_SEGMENT;
-	uint64_t samples = cutter->steady.samples + cutter->piece.samples;
+	uint64_t now_ns = cpu_ns_of(segments, thread);
 
-	cutter->missed_cpu_ns = now_ns;
-	if (segments->of_pages || now_ns < cutter->piece.start_cpu_ns + brief_ns)
-		return;
-	if (now_ns - last_ns > brief_ns && samples >= PAUSE_INTERVALS &&
-	    last_ns >= cutter->steady.start_cpu_ns) {
-		uint64_t interval_ns = (last_ns - cutter->steady.start_cpu_ns) / samples;
-
-		if (now_ns - last_ns > PAUSE_INTERVALS * interval_ns) {
-			if (cutter->piece.samples)
-				end_piece(segments, thread, last_ns + interval_ns);
-			end_piece(segments, thread, now_ns);
-		}
-	}
-	if (cutter->piece.samples >= SAMPLES_PER_PIECE)
+	if (!segments->of_pages &&
+	    now_ns >= cutter->piece.start_cpu_ns + segments->shortest_ns / PIECES_PER_SEGMENT &&
+	    (cut_at_pause(segments, thread, cutter) || cutter->piece.samples >= SAMPLES_PER_PIECE))
 		end_piece(segments, thread, now_ns);
+	cutter->missed_cpu_ns = now_ns;
 }
 
 void segments_add_miss(struct segments *segments, const struct miss *miss)
@@ -369,6 +374,7 @@ void segments_add_work(struct segments *segments, uint32_t thread, const struct 
 
 	if (!cutter)
 		return;
+	cut_at_pause(segments, thread, cutter);
 	take_coming_work(cutter, UINT64_MAX);
 	/* Work that only hits in the last level has phases too. */
 	if (!segments->of_pages && !cutter->piece.samples && is_long_enough(segments, thread))
@@ -453,6 +459,7 @@ void segments_finish(struct segments *segments)
 
 		if (!cutter)
 			return;
+		cut_at_pause(segments, thread, cutter);
 		take_coming_work(cutter, UINT64_MAX);
 		if (segments->of_pages) {
 			segments_revisit(segments, thread);

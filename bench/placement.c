@@ -1,0 +1,63 @@
+/* What huge pages, balancing and tiering add to a replay. */
+#include <stdio.h>
+#include <unistd.h>
+
+#include "base/util.h"
+#include "bench/common/measure.h"
+
+#define RUNS 3
+#define NO_MODELS "--set os.huge_pages=never"
+/* Scans start at once and come often, so that these short runs see many of them. */
+#define SCANS NO_MODELS " --set os.scan_delay=10ms --set os.scan_period_min=100ms "
+
+static const struct workload {
+	const char *command;
+	long mib;
+} workloads[] = {
+	{ "answers gather 128 20000000 4", 512 },
+	{ "answers stream 2048 3 4", 8192 },
+};
+
+static const struct setting {
+	const char *name, *options;
+} settings[] = {
+	{ "huge pages", "--set os.huge_pages=always" },
+	{ "balancing", SCANS "--set os.numa_balancing=on" },
+	{ "tiering", SCANS "--set os.numa_balancing=both --set os.demotion=true" },
+};
+
+static double replay_s(const char *options)
+{
+	double seconds[RUNS];
+
+	for (int run = 0; run < RUNS; run++)
+		seconds[run] = measure("simnuma replay run.rec --set per_node.3.cores=0 "
+				       "--set node.memory.size=3GiB %s",
+				       options)
+				       .cpu_s;
+	return median(seconds, RUNS);
+}
+
+int main(void)
+{
+	enter_scratch_folder();
+	printf("%-32s", "replay over one without");
+	for (size_t i = 0; i < ARRAY_SIZE(settings); i++)
+		printf(" %11s", settings[i].name);
+	for (const struct workload *one = workloads; one < workloads + ARRAY_SIZE(workloads);
+	     one++) {
+		double plain_s;
+
+		printf("\n%-32s", one->command);
+		if (sysconf(_SC_PHYS_PAGES) / 256 < one->mib + 1024) {
+			printf(" needs %ld MiB of memory", one->mib);
+			continue;
+		}
+		measure("simnuma run -t four-socket -o run.rec -- %s", one->command);
+		plain_s = replay_s(NO_MODELS);
+		for (size_t i = 0; i < ARRAY_SIZE(settings); i++)
+			printf(" %11.2f", replay_s(settings[i].options) / plain_s);
+	}
+	putchar('\n');
+	return 0;
+}
