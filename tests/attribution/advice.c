@@ -60,7 +60,8 @@ TEST(parallel_initialisation_is_not_blamed)
 
 TEST(a_program_with_only_local_memory_is_told_that_nothing_would_help)
 {
-	EXPECT_CONTAINS("nothing would help", prepare(RUN "-- objects").err);
+	EXPECT_CONTAINS("nothing would help",
+			prepare(RUN "--set os.huge_pages=always -- objects").err);
 	EXPECT(json_is_false(json_at(read_json("r.json"), "advice.0.helps")));
 }
 

@@ -109,8 +109,10 @@ TEST(a_long_timeline_stays_small_and_keeps_its_sums_and_its_phases)
 	struct timeline timeline = { 0 };
 
 	for (int i = 0; i < 100000; i++)
-		if (timeline_append(&timeline,
-				    &(struct time_parts){ .inst_s = 1, .rmem_s = i >= 50000 }, 1) ||
+		if (timeline_append(
+			    &timeline,
+			    &(struct time_parts){ .inst_s = 1, .rmem_s = i >= 50000, .cpu_s = 1 },
+			    1) ||
 		    timeline_append(&timeline, &(struct time_parts){ .sync_s = 1 }, 1))
 			FAIL("no memory");
 	EXPECT_BETWEEN(500, 4096, (double)timeline.spans.count);

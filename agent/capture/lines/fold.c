@@ -164,6 +164,9 @@ static struct open_run *open_run(struct thread *thread, const struct accesses *a
 {
 	struct fold *fold = &thread->lines.fold;
 	struct fold_room *room = &thread->fold_room;
+	bool sweeps = !(word & SN_RUN_HOT) &&
+		      sites_sweeps(room->sites, accesses->code + (word & SN_RUN_WRITE),
+				   (word & SN_LINE_ADDRESS) >> SN_LINE_SHIFT, fold->level);
 	struct open_run *run;
 
 	if (!fold->words) {
@@ -174,7 +177,7 @@ static struct open_run *open_run(struct thread *thread, const struct accesses *a
 	fold->sampled_runs += !(word & SN_RUN_HOT);
 	word |= slot_for_code(thread, accesses) << SN_LINE_SLOT_SHIFT |
 		(accesses->atomic ? SN_RUN_ATOMIC : 0);
-	word |= sites_describe(accesses->code, accesses->parallelism, word & SN_RUN_WRITE);
+	word |= sites_describe(accesses->code, accesses->parallelism, word & SN_RUN_WRITE, sweeps);
 	run = &room->runs[fold->runs++];
 	*run = (struct open_run){ .key = key,
 				  .first_ns = ns_in_span(fold, 0),

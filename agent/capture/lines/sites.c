@@ -7,6 +7,8 @@
 /* Averages count in these fractions, and move by this share of the way to a new value. */
 #define ONE 256
 #define AVERAGED 4
+/* One gap in 3,000 between a stream's sampled lines is more than this many times their mean. */
+#define SWEEP_GAPS 8
 
 /* Threads race for these without a lock; a lost update only costs a sample. */
 static struct known_site {
@@ -25,7 +27,20 @@ static struct known_site *slot_of(uint64_t code)
 	return &known[(code ^ code >> 12) % KNOWN_SITES];
 }
 
-uint64_t sites_describe(uint64_t code, uint8_t parallelism, bool write)
+bool sites_sweeps(struct sampled_site *sites, uint64_t code, uint64_t line, uint32_t level)
+{
+	struct sampled_site *site = &sites[(code ^ code >> 6) % SAMPLED_SITES];
+	int64_t step = (int64_t)(line - site->line), reach = (int64_t)SWEEP_GAPS << level;
+	int direction = site->tag == (uint32_t)code && step >= -reach && step <= reach
+				? (step > 0) - (step < 0)
+				: 0;
+	bool sweeps = direction && direction == site->direction;
+
+	*site = (struct sampled_site){ line, (uint32_t)code, direction };
+	return sweeps;
+}
+
+uint64_t sites_describe(uint64_t code, uint8_t parallelism, bool write, bool sweeps)
 {
 	const struct known_site *site = slot_of(code);
 	bool foreseen = parallelism == PARALLELISM_OF_STRING;
@@ -37,6 +52,7 @@ uint64_t sites_describe(uint64_t code, uint8_t parallelism, bool write)
 		foreseen = site->foreseen > ONE / 2;
 	} else if (!parallelism) {
 		parallelism = write ? FEWEST_FOR_STORES : 1;
+		foreseen = sweeps;
 	}
 	return (uint64_t)min(parallelism, SN_MAX_PARALLELISM) << SN_RUN_PARALLELISM_SHIFT |
 	       (foreseen ? SN_RUN_PREFETCHED : 0);

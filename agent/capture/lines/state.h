@@ -34,7 +34,16 @@ struct fold {
 	uint64_t unreported_cost_ns, unreported_work_ns, unreported_runs;
 };
 
+#define SAMPLED_SITES 64
+
+struct sampled_site {
+	uint64_t line;
+	uint32_t tag;
+	int32_t direction; /* of the step to that line, or 0 for a far one */
+};
+
 struct fold_room {
+	struct sampled_site sites[SAMPLED_SITES];
 	uint64_t words[SN_MAX_WORDS];
 	struct open_run runs[FOLD_RUNS];
 	uint16_t slots[FOLD_SLOTS]; /* by a hash of the key: an index that may be stale */
