@@ -26,7 +26,7 @@ TEST(only_accesses_and_sleeps_inside_the_marks_count)
 
 TEST(one_threads_marks_bound_the_time_of_all)
 {
-	json_t *result = result_of("-- region_cases threads");
+	json_t *result = result_of("-t host --set node.cores=4 -- region_cases threads");
 
 	EXPECT_NEAR(0.05, number_at(result, "time.target_s"), 0.015);
 	EXPECT_NEAR(0.05, number_at(result, "threads.3.inst_s"), 0.015);

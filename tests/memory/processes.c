@@ -32,7 +32,8 @@ TEST(a_private_page_that_the_child_only_reads_stays_on_the_parents_node)
 		json_t *result =
 			run_on_four_sockets(test_format("%s -- handover private read", *mode));
 
-		EXPECT_BETWEEN(0, OTHER_LINES, number_at(result, "accesses.coherence"));
+		/* Both map the same frames, whose lines are still in the parent's cache. */
+		EXPECT_NEAR(LINES, number_at(result, "accesses.coherence"), OTHER_LINES);
 		EXPECT_NEAR(LINES, number_at(result, "accesses.matrix.1.0"), OTHER_LINES);
 	}
 }

@@ -32,6 +32,9 @@ int main(int argc, char **argv)
 	if (is_wide ? !__builtin_cpu_supports("avx512f") : !__builtin_cpu_supports("avx2"))
 		return 77;
 	words = calloc(WORDS, sizeof(*words));
+	/* A page that is only read is the zero page, and never misses. */
+	for (int i = 1; words && i < WORDS; i += 1024)
+		((volatile int *)words)[i] = 1;
 	for (int round = 0; words && round < 3; round++) {
 		words[0] = round;
 		printf("%d\n", is_wide ? wide(words) : narrow(words));

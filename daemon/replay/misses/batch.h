@@ -68,6 +68,7 @@ struct batch {
 	uint8_t level;
 	bool outside; /* the region of interest */
 	bool glimpse; /* its runs last until the thread's next glimpse */
+	bool untimed; /* of version 1, whose accesses have no times of their own */
 	struct work work; /* but for what misses of the target's last level add */
 	struct page_copy copies[BATCH_COPIES]; /* the unused ones have no pages */
 	struct page_event page;

@@ -268,6 +268,7 @@ int read_accesses(struct memory *memory, const struct sn_event *event)
 
 int read_old_lines(struct memory *memory, const struct sn_event *event)
 {
+	memory->draft->untimed = true;
 	for (const __u64 *word = event->arg; word < event->arg + min(event->words, SN_MAX_WORDS);
 	     word++) {
 		uint64_t *code = code_slot(memory, event->thread, *word),

@@ -246,8 +246,8 @@ static void end_piece(struct segments *segments, uint32_t thread, uint64_t cpu_n
 		steady->start_cpu_ns = piece->start_cpu_ns;
 	join(segments, steady, piece);
 	restart(piece);
-	if (segments->of_pages || (steady->samples >= SAMPLES_PER_SEGMENT &&
-				   length_ns(steady) >= (double)segments->shortest_ns))
+	if (segments->coarse || (steady->samples >= SAMPLES_PER_SEGMENT &&
+				 length_ns(steady) >= (double)segments->shortest_ns))
 		close_steady(segments, thread);
 	cutter->follows_filling = cutter->pages.count && !cutter->revisits;
 	cutter->revisits = false;
@@ -282,6 +282,7 @@ void segments_start(struct segments *segments, const struct threads *threads, bo
 {
 	*segments = (struct segments){ .threads = threads,
 				       .of_pages = of_pages,
+				       .coarse = of_pages,
 				       .shortest_ns = SHORTEST_SEGMENT_NS };
 }
 
@@ -291,7 +292,7 @@ static bool cut_at_pause(struct segments *segments, uint32_t thread, struct cutt
 	uint64_t now_ns = cpu_ns_of(segments, thread), last_ns = cutter->missed_cpu_ns;
 	uint64_t samples = cutter->steady.samples + cutter->piece.samples, interval_ns;
 
-	if (segments->of_pages || now_ns <= last_ns + segments->shortest_ns / PIECES_PER_SEGMENT ||
+	if (segments->coarse || now_ns <= last_ns + segments->shortest_ns / PIECES_PER_SEGMENT ||
 	    samples < PAUSE_INTERVALS || last_ns < cutter->steady.start_cpu_ns)
 		return false;
 	interval_ns = (last_ns - cutter->steady.start_cpu_ns) / samples;
@@ -307,7 +308,7 @@ static void cut_before_sample(struct segments *segments, uint32_t thread, struct
 {
 	uint64_t now_ns = cpu_ns_of(segments, thread);
 
-	if (!segments->of_pages &&
+	if (!segments->coarse &&
 	    now_ns >= cutter->piece.start_cpu_ns + segments->shortest_ns / PIECES_PER_SEGMENT &&
 	    (cut_at_pause(segments, thread, cutter) || cutter->piece.samples >= SAMPLES_PER_PIECE))
 		end_piece(segments, thread, now_ns);
@@ -377,7 +378,7 @@ void segments_add_work(struct segments *segments, uint32_t thread, const struct 
 	cut_at_pause(segments, thread, cutter);
 	take_coming_work(cutter, UINT64_MAX);
 	/* Work that only hits in the last level has phases too. */
-	if (!segments->of_pages && !cutter->piece.samples && is_long_enough(segments, thread))
+	if (!segments->coarse && !cutter->piece.samples && is_long_enough(segments, thread))
 		end_piece(segments, thread, cpu_ns_of(segments, thread));
 	cutter->coming = *work;
 	cutter->coming_from_ns = cpu_ns_of(segments, thread);

@@ -15,6 +15,7 @@ struct cutter;
 struct segments {
 	const struct threads *threads; /* each with the node and CPU time of its latest access */
 	bool of_pages; /* the sample is */
+	bool coarse; /* it is, or its accesses have no times, so no burst can be told */
 	struct demand demand;
 	ARRAY(struct cutter) cutters; /* by thread */
 	size_t count; /* since they were last coarsened */

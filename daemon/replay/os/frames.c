@@ -362,7 +362,10 @@ static void allocate(struct frames *frames, struct frame *frame, struct fault *f
 		count_fault(frames, fault, &range,
 			    fault->write ? fault->weight : fault->weight / FAULT_AROUND_PAGES);
 	frame_release(frames, frame);
-	frame->number = copies ? frames->numbered++ : frame->number;
+	if (copies) {
+		frame->number = frames->numbered++;
+		frame->touched_lines = 0;
+	}
 	frame->borrowed = !fault->write && !frame->shared && fault->traits & SN_AREA_PRIVATE_FILE;
 	frame->weight = (float)fault->weight;
 	frame->cleared_in = fault->traits & SN_AREA_ANONYMOUS ? frames->events : 0;
