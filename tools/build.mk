@@ -26,3 +26,9 @@ lint:
 	$(Q)clang-format --dry-run -Werror $(C_FILES)
 	@$(SUBMAKE) all
 	@$(SUBMAKE) -k lint-files
+
+# All that .ci/run needs before its parts run side by side.
+.PHONY: ci-build
+ci-build:
+	@tools/install-packages $(PACKAGES) $(TEST_PACKAGES) $(LINT_PACKAGES) $(SANITIZER_PACKAGES)
+	@$(SUBMAKE) test-build

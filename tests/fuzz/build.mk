@@ -28,7 +28,10 @@ $(BUILD)/fuzz/%: $(BUILD)/obj/tests/fuzz/%.o $(LIB)
 .SECONDARY: $(call objects,$(wildcard tests/fuzz/*.c))
 endif
 
-.PHONY: test-sanitized fuzz
+.PHONY: sanitized-build test-sanitized fuzz
+sanitized-build:
+	@$(SANITIZED_MAKE) all $(SANITIZED)/tests/run $(addprefix $(SANITIZED)/fuzz/,$(FUZZERS))
+
 test-sanitized:
 	@tools/install-packages $(PACKAGES) $(SANITIZER_PACKAGES)
 	@$(SANITIZED_MAKE) all $(SANITIZED)/tests/run

@@ -152,8 +152,9 @@ TEST(a_page_that_missed_before_its_rest_misses_during_it)
 	start(VISITS, 1, 2 * CACHE_PAGES, "first-touch");
 	run.rests = true;
 	EXPECT_NEAR(1, take_turns(1, false), 0.15);
-	ASSERT(run.result->warnings.count);
-	EXPECT_CONTAINS("too fast to follow", run.result->warnings.items[0]);
+	/* The first is that a made-up recording has no host. */
+	ASSERT(run.result->warnings.count > 1);
+	EXPECT_CONTAINS("too fast to follow", run.result->warnings.items[1]);
 
 	start(VISITS, 1, CACHE_PAGES / 2, "first-touch");
 	run.rests = true;

@@ -44,7 +44,7 @@ TEST(a_line_that_is_read_and_then_written_is_fetched_and_then_upgraded)
 TEST(a_visit_just_after_another_threads_opening_stands_for_two)
 {
 	EXPECT_NEAR(2 * ROUNDS * SN_PAGE_LINES, transfers_of_turns(0, SN_AFTER_OPENING), 0);
-	EXPECT_CONTAINS("hot lines", finish("node.cache=8MiB")->warnings.items[1]);
+	EXPECT_CONTAINS("hot lines", finish("node.cache=8MiB")->warnings.items[2]);
 }
 
 /* The cache keeps lines for ever, so no watch that began after the first touch is long enough. */
