@@ -43,9 +43,7 @@ static struct figures median_of_pairs(const struct workload *workload)
 		captured_s = measure("simnuma run -t four-socket --json run.json -- %s",
 				     workload->command)
 				     .wall_s;
-		/* T_inst holds the host's memory, so the target's must add no limit of its own. */
-		measure("simnuma replay simnuma.rec --set nodes=1 --set node.cores=%ld --set node.memory.bandwidth=1000GB/s --set node.misses_in_flight=128 --json one.json",
-			sysconf(_SC_NPROCESSORS_ONLN));
+		measure("simnuma replay simnuma.rec -t host --json one.json");
 		slowdowns[i] = captured_s / native_s[i];
 		faults[i] = result_number("run.json", "capture", "faults") / captured_s;
 		predicted[i] = result_number("one.json", "time", "target_s") / native_s[i];

@@ -53,7 +53,8 @@ void replaying_clear(struct replaying *replaying);
 #define REPLAYING_HELP                                                                            \
 	"  --set KEY=VALUE      override a key of the target; may repeat\n"                       \
 	"  --policy POLICY      where pages go unless the program says otherwise:\n"              \
-	"                       first-touch (default), interleave, bind:N or preferred:N\n"       \
+	"                       first-touch (default), interleave[:NODES], bind:NODES,\n"         \
+	"                       preferred:NODES or weighted:NODE=WEIGHT,...\n"                    \
 	"  --place PLACE        where unpinned threads go: scatter (default), compact, node:N\n"  \
 	"  --advise             replay under other placements, and list what would gain most\n"   \
 	"  --json FILE          write the whole result as JSON; - is standard output\n"           \

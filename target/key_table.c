@@ -125,7 +125,7 @@ static const struct key scheduler_keys[] = {
 };
 
 static const struct key huge_page_words[] = {
-	[HUGE_PAGES_NEVER] = { "never" }, [HUGE_PAGES_MADVISE] = { "madvise" }, [HUGE_PAGES_ALWAYS] = { "always" }, { 0 },
+	[HUGE_PAGES_NEVER] = { .name = "never" }, [HUGE_PAGES_MADVISE] = { .name = "madvise" }, [HUGE_PAGES_ALWAYS] = { .name = "always" }, { 0 },
 };
 
 static const struct key balancing_words[] = {

@@ -65,6 +65,18 @@ TEST(a_program_with_only_local_memory_is_told_that_nothing_would_help)
 	EXPECT(json_is_false(json_at(read_json("r.json"), "advice.0.helps")));
 }
 
+TEST(a_slow_tier_gets_weights_and_the_kernels_settings_tried)
+{
+	const char *result;
+
+	prepare("simnuma run -t xeon-w2423-cxl --set node.cache=2MiB --set os.scan_delay=1ms "
+		"--policy bind:1 --advise --json r.json -- objects");
+	result = read_file("r.json");
+	EXPECT_CONTAINS("\"os.huge_pages=always\"", result);
+	EXPECT_CONTAINS("sysctl kernel.numa_balancing=2", result);
+	EXPECT_CONTAINS("numactl --weighted-interleave=all objects", result);
+}
+
 TEST(false_sharing_is_named_with_its_variable_and_told_from_true_sharing)
 {
 	json_t *result;

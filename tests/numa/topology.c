@@ -163,9 +163,21 @@ TEST(the_targets_files_are_gone_after_simnuma_is_killed)
 	EXPECT_EQ(1, shell("test -e \"$(cat folder)\"").status);
 }
 
-TEST(a_report_says_that_the_targets_clock_does_not_scale_time)
+TEST(numastat_shows_each_nodes_memory_and_what_the_program_uses)
 {
-	EXPECT_CONTAINS("instruction time is that of the host's cores",
-			shell("simnuma run --set node.clock=1GHz -- true").err);
-	EXPECT(!strstr(shell("simnuma run -- true").err, "the host's cores"));
+	const char *text = shell("simnuma run -t four-socket -- numastat -m").out;
+
+	EXPECT_CONTAINS("Node 3", text);
+	EXPECT_CONTAINS(" 16384.00        65536.00\n", text);
+	EXPECT_CONTAINS("\nnuma_hit ", shell("simnuma run -t four-socket -- numastat").out);
+}
+
+TEST(the_kernels_settings_are_the_targets)
+{
+	EXPECT_STREQ(
+		"[always] madvise never\n2\ntrue\n",
+		shell("simnuma run --set os.huge_pages=always --set os.numa_balancing=tiering "
+		      "--set os.demotion=true -- cat /sys/kernel/mm/transparent_hugepage/enabled "
+		      "/proc/sys/kernel/numa_balancing /sys/kernel/mm/numa/demotion_enabled")
+			.out);
 }

@@ -26,7 +26,7 @@ static const struct result *on(const char *policy, const char *set, const char *
 	const char *sets[] = { set, second_set };
 	struct error err;
 	const struct target *target =
-		target_parse(TARGET, "test", sets, (size_t)(!!set + !!second_set), &err);
+		target_parse(TARGET, "test", sets, second_set ? 2 : set != NULL, &err);
 
 	if (!target)
 		FAIL("%s", err.text);

@@ -16,7 +16,7 @@ static void keep_cache_here(void)
 
 TEST(the_host_is_measured_once_and_again_if_its_file_is_damaged)
 {
-	struct host first, second;
+	struct host first = { 0 }, second = { 0 };
 
 	keep_cache_here();
 	ASSERT_EQ(0, host_describe(&first, false, &err) || host_describe(&second, false, &err));

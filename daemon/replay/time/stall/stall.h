@@ -14,8 +14,8 @@
 
 struct runner {
 	uint32_t thread;
-	uint64_t cpu_ns; /* how far it has come */
 	bool shares_core; /* with another that runs */
+	uint64_t cpu_ns; /* how far it has come */
 	double stretch; /* out: target time for each unit of CPU time */
 	uint64_t until_cpu_ns; /* out: call again when it gets here; may be UINT64_MAX */
 };
