@@ -152,3 +152,21 @@ int option_jobs(const char *text, uint32_t *jobs, struct error *err)
 	*jobs = (uint32_t)number;
 	return 0;
 }
+
+int option_outside(const struct words *names, char **list, struct error *err)
+{
+	array_for_each(name, &names->list) {
+		char *longer;
+
+		if (strchr(*name, '/'))
+			return error_set(err,
+					 "--outside takes the name of a process as ps shows it, "
+					 "without a folder, not '%s'",
+					 *name);
+		if (asprintf(&longer, "%s%s%s", *list ?: "", *list ? "/" : "", *name) < 0)
+			return error_no_memory(err);
+		free(*list);
+		*list = longer;
+	}
+	return 0;
+}

@@ -39,5 +39,8 @@ int option_number(const char *name, const char *text, uint64_t low, uint64_t hig
 int option_choice(const char *name, const char **text, const char *const *choices, size_t count,
 		  struct error *err);
 
+/* Joins the names of --outside into *list, which the caller frees. Without any it stays NULL. */
+int option_outside(const struct words *names, char **list, struct error *err);
+
 /* --jobs, by default the number of CPUs that this process may use. */
 int option_jobs(const char *text, uint32_t *jobs, struct error *err);

@@ -34,6 +34,7 @@ const struct cli_option *replaying_options(struct replaying *replaying)
 		{ "--set", .words = &replaying->sets },
 		{ "--policy", .text = &replaying->options.policy },
 		{ "--place", .text = &replaying->options.place },
+		{ "--outside", .words = &replaying->outside },
 		{ "--advise", .flag = &replaying->advise },
 		{ "--seed", .text = &replaying->seed },
 		{ "--jobs", 'j', .text = &replaying->jobs },
@@ -69,6 +70,9 @@ int replaying_resolve(struct replaying *replaying, const struct recording_header
 		options->policy = stored->policy;
 	if (!options->place)
 		options->place = stored->place;
+	if (option_outside(&replaying->outside, &replaying->outside_list, err))
+		return -1;
+	options->outside = replaying->outside_list ?: stored->outside;
 	options->seed = stored->seed;
 	options->progress = progress_update;
 	if (replaying->outputs[OUTPUT_MODEL].path || replaying->outputs[OUTPUT_ILP_MODEL].path)
@@ -127,4 +131,6 @@ void replaying_clear(struct replaying *replaying)
 {
 	target_free(replaying->target);
 	array_free(&replaying->sets.list);
+	array_free(&replaying->outside.list);
+	free(replaying->outside_list);
 }

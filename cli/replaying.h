@@ -21,9 +21,10 @@ struct replaying {
 	const char *target_name, *seed, *jobs;
 	const char *recording_path;
 	bool advise;
-	struct words sets;
+	struct words sets, outside;
+	char *outside_list;
 	struct output_file outputs[OUTPUTS];
-	struct cli_option table[8 + OUTPUTS];
+	struct cli_option table[9 + OUTPUTS];
 	struct replay_options options;
 	struct target *target;
 };
@@ -56,6 +57,7 @@ void replaying_clear(struct replaying *replaying);
 	"                       first-touch (default), interleave[:NODES], bind:NODES,\n"         \
 	"                       preferred:NODES or weighted:NODE=WEIGHT,...\n"                    \
 	"  --place PLACE        where unpinned threads go: scatter (default), compact, node:N\n"  \
+	"  --outside NAME       leave processes of this name off the target; may repeat\n"        \
 	"  --advise             replay under other placements, and list what would gain most\n"   \
 	"  --json FILE          write the whole result as JSON; - is standard output\n"           \
 	"  --html FILE          write the report as one page; implies --advise\n"                 \

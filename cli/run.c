@@ -133,6 +133,7 @@ static int record(struct run *run, int *status, struct error *err)
 	options->header.host_noise = run->host.noise;
 	options->header.policy = run->replaying.options.policy;
 	options->header.place = run->replaying.options.place;
+	options->header.outside = run->replaying.options.outside;
 	options->header.seed = run->replaying.options.seed;
 	options->control = control = control_publish(options->target->name, command ?: "");
 	failed = command && source ? capture(options, &run->remains, status, err)

@@ -23,7 +23,8 @@ static const struct {
 struct request {
 	struct sweep sweep;
 	char **command; /* as it was given, for the tasks of a job array */
-	struct words varies, sets, sbatch_options;
+	struct words varies, sets, outside, sbatch_options;
+	char *outside_list;
 	const char *outputs[ARRAY_SIZE(writers)];
 	const char *state_folder;
 	bool slurm;
@@ -57,6 +58,7 @@ static int parse(int argc, char **argv, struct request *request, struct error *e
 		{ "--target", 't', .text = &fixed[SWEEP_TARGET] },
 		{ "--policy", .text = &fixed[SWEEP_POLICY] },
 		{ "--place", .text = &fixed[SWEEP_PLACE] },
+		{ "--outside", .words = &request->outside },
 		{ "--seed", .text = &fixed[SWEEP_SEED] },
 		{ "--solver", .text = &fixed[SWEEP_SOLVER] },
 		{ writers[0].option, .text = &request->outputs[0] },
@@ -81,6 +83,9 @@ static int parse(int argc, char **argv, struct request *request, struct error *e
 				 "say what to vary, such as --vary policy=first-touch,interleave");
 	if (!request->slurm && (tasks || request->sbatch_options.list.count))
 		return error_set(err, "--tasks and --sbatch go with --slurm");
+	if (option_outside(&request->outside, &request->outside_list, err))
+		return -1;
+	fixed[SWEEP_OUTSIDE] = request->outside_list;
 	request->sweep.input = argv[1];
 	request->sweep.sets = request->sets.list.items;
 	request->sweep.set_count = request->sets.list.count;
@@ -259,6 +264,8 @@ static int sweep_main(int argc, char **argv)
 	free(request.command);
 	array_free(&request.varies.list);
 	array_free(&request.sets.list);
+	array_free(&request.outside.list);
+	free(request.outside_list);
 	array_free(&request.sbatch_options.list);
 	return status;
 }
@@ -276,6 +283,7 @@ COMMAND(sweep, .name = "sweep", .main = sweep_main,
 		"  -t, --target TARGET  for a recording; by default that of its run\n"
 		"  --policy POLICY      for a recording, as in simnuma replay\n"
 		"  --place PLACE        for a recording, as in simnuma replay\n"
+		"  --outside NAME       for a recording, as in simnuma replay; may repeat\n"
 		"  --solver SOLVER      for a model, as in simnuma model\n"
 		"  --set KEY=VALUE      for all points; may repeat\n"
 		"  --seed N             of the random numbers\n"

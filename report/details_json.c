@@ -1,5 +1,6 @@
 #include "report/details_json.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "report/json.h"
@@ -97,6 +98,8 @@ static json_t *causes_json(const struct result_details *details)
 		[FINDING_SHARING] = "sharing",
 		[FINDING_SATURATED_LINK] = "saturated-link",
 		[FINDING_SATURATED_MEMORY] = "saturated-memory",
+		[FINDING_LOCK] = "lock",
+		[FINDING_SERIAL_PHASE] = "serial-phase",
 	};
 	json_t *causes = json_array();
 
@@ -136,9 +139,44 @@ static json_t *advice_json(const struct result *result)
 	return list;
 }
 
+static json_t *waits_json(const struct result *result)
+{
+	json_t *waits = json_array();
+
+	array_for_each(wait, &result->waits)
+		waits = json_add(waits, json_pack("{ss so so so so so so}",
+			"kind", wait_kind_name(wait->kind),
+			"function", json_text(wait->source.function),
+			"file", json_text(wait->source.file),
+			"line", wait->source.line ? json_integer(wait->source.line) : json_null(),
+			"module", json_text(wait->source.module),
+			"seconds", json_figure(wait->seconds),
+			"thread", index_json(wait->awaited)));
+	return waits;
+}
+
+static json_t *processes_json(const struct result *result)
+{
+	double known = result->accesses.samples ? 1 : NAN;
+	json_t *processes = json_array();
+
+	array_for_each(process, &result->processes)
+		processes = json_add(processes, json_pack("{sI so so sb so so so}",
+			"pid", (json_int_t)process->pid,
+			"name", json_text(process->name),
+			"rank", process->rank < 0 ? json_null() : json_integer(process->rank),
+			"outside", process->off_target,
+			"cpu_s", json_figure(process->cpu_s),
+			"local", json_figure(known * process->local),
+			"remote", json_figure(known * process->remote)));
+	return processes;
+}
+
 json_t *json_with_details(json_t *document, const struct result *result)
 {
-	return joined(document, json_pack("{so so so so so}",
+	return joined(document, json_pack("{so so so so so so so}",
+		"processes", processes_json(result),
+		"waits", waits_json(result),
 		"sites", sites_json(&result->details),
 		"functions", functions_json(&result->details),
 		"objects", objects_json(&result->details),

@@ -1,5 +1,7 @@
 #include <math.h>
+#include <string.h>
 
+#include "daemon/replay/os/threads.h"
 #include "report/details_json.h"
 #include "report/json.h"
 #include "report/model_comparison.h"
@@ -118,15 +120,31 @@ static json_t *warnings_json(const struct result *result)
 	return warnings;
 }
 
+static json_t *outside_json(const struct result *result)
+{
+	json_t *list = json_array();
+
+	for (const char *names = result->outside; names && *names; names = outside_names_rest(names)) {
+		char *name = strndup(names, strcspn(names, "/"));
+
+		list = json_add(list, name ? json_text(name) : NULL);
+		free(name);
+	}
+	return list;
+}
+
 json_t *result_json(const struct result *result)
 {
+	double timed = result->timer.seconds > 0 ? 1 : NAN;
+
 	return json_with_details(json_pack("{si so so so so so so so so so so so so so so so so so}",
 		"version", RESULT_FORMAT_VERSION,
 		"command", json_text(result->command),
 		"exit_status", result->exit_status < 0 ? json_null() : json_integer(result->exit_status),
-		"options", json_pack("{so so sI}",
+		"options", json_pack("{so so so sI}",
 			"policy", json_text(result->policy),
 			"place", json_text(result->place),
+			"outside", outside_json(result),
 			"seed", (json_int_t)result->seed),
 		"capture", json_pack("{so so ss? so sI sI}",
 			"mode", json_text(result->capture.mode),
@@ -141,7 +159,10 @@ json_t *result_json(const struct result *result)
 			"queued_s", json_figure(result->host.queued_s),
 			"read_bytes", (json_int_t)result->host.read_bytes,
 			"written_bytes", (json_int_t)result->host.written_bytes),
-		"time", json_pack("{so so so so so so so}",
+		"time", json_pack("{ss? so so so so so so so so so}",
+			"untrusted", result->untrusted,
+			"timer_s", json_figure(timed * result->timer.seconds),
+			"throughput_ratio", json_figure(timed * result->timer.throughput),
 			"host_s", json_figure(result->host_s),
 			"region_host_s", result->has_region ? json_figure(result->region_host_s) : json_null(),
 			"target_s", json_figure(result->target_s),

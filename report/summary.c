@@ -11,6 +11,7 @@
 #include "report/matrix.h"
 #include "report/model_comparison.h"
 #include "report/report.h"
+#include "report/waits_text.h"
 
 #define COLUMNS 80
 #define LABEL_COLUMNS 13
@@ -23,7 +24,7 @@
 
 /* The summary takes the first of these that fits the screen, or else the last. */
 static const struct detail {
-	size_t sites, causes, advice; /* `sites` counts for the objects too */
+	size_t sites, causes, advice; /* `sites` counts for objects, waits and processes too */
 	uint32_t bands; /* of the matrix */
 	bool spacious; /* has blank lines */
 	bool terse; /* lacks the kinds of misses, the busiest memory and the hint at debug files */
@@ -327,9 +328,13 @@ static void print_summary(FILE *out, const struct result *result, const struct d
 {
 	size_t causes = min(result->details.findings.count, detail->causes);
 
+	print_distrust(out, result);
 	print_run(out, result);
 	fputs(detail->spacious ? "\n" : "", out);
 	print_time(out, result);
+	print_timers(out, result);
+	print_waits(out, result, detail->terse ? 0 : detail->sites);
+	print_processes(out, result, detail->terse ? 0 : detail->sites);
 	fputs(detail->spacious ? "\n" : "", out);
 	print_accesses(out, result, detail);
 	print_latency(out, result);

@@ -93,6 +93,7 @@ static long on_futex(struct call *call)
 	uint64_t count = (uint32_t)call->arg[2], second_count = (uint32_t)call->arg[3];
 
 	pages_release(call->thread);
+	tell_system_call(call);
 	switch ((int)call->arg[1] & FUTEX_CMD_MASK) {
 	case FUTEX_WAIT:
 	case FUTEX_WAIT_BITSET:
@@ -128,6 +129,7 @@ static long on_sleep(struct call *call)
 	uint64_t request = call->arg[on_clock ? 2 : 0], began_ns = clock_host_ns(), slept_ns;
 	long result;
 
+	tell_system_call(call);
 	pace_blocks(call->thread);
 	result = call_off_the_clock(call);
 	pace_resumes(call->thread, 0, false);
@@ -138,7 +140,16 @@ static long on_sleep(struct call *call)
 		slept_ns = relative_timeout_ns(request, slept_ns);
 	/* MPI sleeps only between polls. */
 	if (!call->thread->sync.mpi.in_call)
-		EMIT(call->thread, SN_SLEEP, 0, slept_ns);
+		EMIT(call->thread, SN_SLEEP, call->thread->sync.looked ? SN_LOOKED : 0, slept_ns);
+	call->thread->sync.looked = false;
 	return result;
 }
 CALL_HANDLER(on_sleep, SYS_nanosleep, SYS_clock_nanosleep);
+
+static long on_look(struct call *call)
+{
+	call->thread->sync.looked = true;
+	return call_next(call);
+}
+CALL_HANDLER(on_look, SYS_access, SYS_faccessat, SYS_faccessat2, SYS_stat, SYS_newfstatat,
+	     SYS_statx, SYS_open, SYS_openat, SYS_connect, SYS_wait4, SYS_waitid, SYS_kill);

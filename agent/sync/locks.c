@@ -40,6 +40,7 @@ void lock_begin_seen(const void *frame)
 {
 	struct thread *thread = agent_enter();
 
+	tell_wrapped_call(frame);
 	draw_gap(thread);
 	if (!thread->sync.locks.hold_count)
 		pace(thread);

@@ -23,10 +23,11 @@ struct team {
 
 IMPORT(omp_get_num_threads)
 
-static void team_begins(struct team *team)
+static void team_begins(struct team *team, const void *frame)
 {
 	struct thread *thread = agent_enter();
 
+	tell_wrapped_call(frame);
 	EMIT(thread, SN_POST, SN_FRESH, (uint64_t)&team->begun, 0);
 	agent_leave(thread);
 }
@@ -53,16 +54,17 @@ static void member_ends(struct team *team, struct team *outer)
 	agent_leave(thread);
 }
 
-static void team_ends(const struct team *team)
+static void team_ends(const struct team *team, const void *frame)
 {
 	struct thread *thread = agent_enter();
 
+	tell_wrapped_call(frame);
 	EMIT(thread, SN_TAKE, 0, (uint64_t)&team->ended, team->members);
 	agent_leave(thread);
 }
 
 /* Told afterwards, since threads run tasks inside a barrier. */
-static void passed_barrier(void)
+static void passed_barrier(const void *frame)
 {
 	const struct team *team = my_sync()->team;
 	struct thread *thread;
@@ -71,6 +73,7 @@ static void passed_barrier(void)
 	    (uint32_t)CALL_IMPORTED(omp_get_num_threads, 0) != team->members)
 		return;
 	thread = agent_enter();
+	tell_wrapped_call(frame);
 	EMIT(thread, SN_BARRIER, 0, (uint64_t)&team->barrier, team->members);
 	agent_leave(thread);
 }
@@ -81,7 +84,7 @@ static void passed_barrier(void)
 		my_sync()->in_barrier = my_sync()->team; \
 		long result = real_##function(a, b);     \
 		my_sync()->in_barrier = false;           \
-		passed_barrier();                        \
+		passed_barrier(WRAPPERS_FRAME);          \
 		return result;                           \
 	}
 
@@ -125,9 +128,9 @@ static void run_body(void *untyped_team)
 	     (void (*body)(void *), void *data, long c, long d, long e, long f, long g, long h)) \
 	{                                                                                        \
 		struct team team = { .first_word = (first), .body = body, .data = data };        \
-		team_begins(&team);                                                              \
+		team_begins(&team, WRAPPERS_FRAME);                                              \
 		long result = real_##function(run_body, &team, c, d, e, f, g, h);                \
-		team_ends(&team);                                                                \
+		team_ends(&team, WRAPPERS_FRAME);                                                \
 		return result;                                                                   \
 	}
 
@@ -288,9 +291,9 @@ HOOK(void, __kmpc_fork_call, (void *site, int count, void (*microtask)(void *), 
 	va_end(arguments);
 	team.data = list;
 	make_libomp_sleep();
-	team_begins(&team);
+	team_begins(&team, WRAPPERS_FRAME);
 	real___kmpc_fork_call(site, 1, (void (*)(void *))(void (*)(void))run_microtask, &team);
-	team_ends(&team);
+	team_ends(&team, WRAPPERS_FRAME);
 }
 
 bool is_openmp_runtime(uint64_t code)

@@ -26,6 +26,7 @@ static long wait_for_anything(struct call *call, uint64_t timeout_ns, long timed
 
 	if (!timeout_ns)
 		return call_next(call);
+	tell_system_call(call);
 	EMIT(call->thread, SN_WAIT, 0, 0);
 	result = call_blocking(call, &blocked_ns);
 	if (timeout_ns != NO_TIMEOUT && result == timed_out_result)

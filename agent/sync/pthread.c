@@ -25,12 +25,13 @@ static uint64_t guard_name(const void *lock, struct name condition)
 	return name.scope == condition.scope ? name.object : 0;
 }
 
-static void condition_wait_begins(const void *condition, const void *lock)
+static void condition_wait_begins(const void *condition, const void *lock, const void *frame)
 {
 	struct thread *thread = agent_enter();
 	struct hold *hold = find_hold(&thread->sync.locks, lock);
 	struct name name = name_of(condition);
 
+	tell_wrapped_call(frame);
 	if (hold)
 		hold_end(thread, hold);
 	__atomic_fetch_add(unwoken_at(condition), 1, __ATOMIC_RELAXED);
@@ -54,7 +55,7 @@ static void condition_wait_ends(const void *lock, bool timed_out, bool holds_loc
 #define HOOK_CONDITION_WAIT(function, timed_out)                                               \
 	HOOK(int, function, (void *condition, void *lock, void *c, void *d))                   \
 	{                                                                                      \
-		condition_wait_begins(condition, lock);                                        \
+		condition_wait_begins(condition, lock, WRAPPERS_FRAME);                        \
 		int result = real_##function(condition, lock, c, d);                           \
 		condition_wait_ends(lock, result &&result != EOWNERDEAD,                       \
 				    !result || result == EOWNERDEAD || result == (timed_out)); \
@@ -67,7 +68,7 @@ HOOK_CONDITION_WAIT(pthread_cond_clockwait, ETIMEDOUT)
 HOOK_CONDITION_WAIT(cnd_wait, THRD_TIMEDOUT)
 HOOK_CONDITION_WAIT(cnd_timedwait, THRD_TIMEDOUT)
 
-static void tell_wake(const void *condition, uint32_t count)
+static void tell_wake(const void *condition, uint32_t count, const void *frame)
 {
 	struct thread *thread = agent_enter();
 	struct lock_sample *locks = &thread->sync.locks;
@@ -81,29 +82,30 @@ static void tell_wake(const void *condition, uint32_t count)
 					    __ATOMIC_RELAXED, __ATOMIC_RELAXED))
 		;
 	locks->wake_due = name.scope;
+	tell_wrapped_call(frame);
 	EMIT(thread, SN_WAKE, name.scope, name.object, count, guard_name(lock, name));
 	agent_leave(thread);
 }
 
 /* While locks are sampled, so are the wakes that find no waiter. */
-static int wake(int (*real)(void *condition), void *condition, uint32_t count)
+static int wake(int (*real)(void *condition), void *condition, uint32_t count, const void *frame)
 {
 	struct sync_thread *sync = my_sync();
 	int result;
 
 	if (!sync->locks.gap || sync->locks.wake_due ||
 	    __atomic_load_n(unwoken_at(condition), __ATOMIC_RELAXED))
-		tell_wake(condition, count);
+		tell_wake(condition, count, frame);
 	sync->quiet = true;
 	result = real(condition);
 	sync->quiet = false;
 	return result;
 }
 
-#define HOOK_WAKE(function, count)                              \
-	HOOK(int, function, (void *condition))                  \
-	{                                                       \
-		return wake(real_##function, condition, count); \
+#define HOOK_WAKE(function, count)                                              \
+	HOOK(int, function, (void *condition))                                  \
+	{                                                                       \
+		return wake(real_##function, condition, count, WRAPPERS_FRAME); \
 	}
 
 HOOK_WAKE(pthread_cond_signal, 1)
@@ -123,6 +125,7 @@ HOOK(int, pthread_barrier_wait, (struct barrier * barrier))
 	struct name name = name_of(barrier);
 	int result;
 
+	tell_wrapped_call(WRAPPERS_FRAME);
 	EMIT(thread, SN_BARRIER, name.scope, name.object, count);
 	thread->sync.quiet = true;
 	agent_leave(thread);
@@ -132,13 +135,15 @@ HOOK(int, pthread_barrier_wait, (struct barrier * barrier))
 }
 
 /* A join that does not have to wait makes no system call, so the futex alone would miss it. */
-static int join(int (*real)(char *, void *, void *, void *), char *other, void *b, void *c, void *d)
+static int join(int (*real)(char *, void *, void *, void *), char *other, void *b, void *c, void *d,
+		const void *frame)
 {
 	struct thread *thread = agent_enter();
 	uint64_t word = (uint64_t)other + tid_offset;
 	uint32_t tid = 0;
 	int result;
 
+	tell_wrapped_call(frame);
 	if (!copy_from_program(&tid, word, sizeof(tid)) && tid)
 		EMIT(thread, SN_JOIN, SN_INTENT, tid);
 	thread->sync.timed_out_ns = 0;
@@ -157,10 +162,10 @@ static int join(int (*real)(char *, void *, void *, void *), char *other, void *
 	return result;
 }
 
-#define HOOK_JOIN(function)                                           \
-	HOOK(int, function, (char *other, void *b, void *c, void *d)) \
-	{                                                             \
-		return join(real_##function, other, b, c, d);         \
+#define HOOK_JOIN(function)                                                   \
+	HOOK(int, function, (char *other, void *b, void *c, void *d))         \
+	{                                                                     \
+		return join(real_##function, other, b, c, d, WRAPPERS_FRAME); \
 	}
 
 HOOK_JOIN(pthread_join)

@@ -93,13 +93,15 @@ HOOK(int, sem_trywait, (void *semaphore))
 	return result;
 }
 
-static int take(int (*real)(void *, void *, void *), void *semaphore, void *b, void *c)
+static int take(int (*real)(void *, void *, void *), void *semaphore, void *b, void *c,
+		const void *frame)
 {
 	struct thread *thread = agent_enter();
 	uint64_t began_ns;
 	int result;
 
 	tell_untold(thread);
+	tell_wrapped_call(frame);
 	pace(thread);
 	began_ns = clock_host_ns();
 	thread->sync.timed_out_ns = 0;
@@ -120,10 +122,10 @@ static int take(int (*real)(void *, void *, void *), void *semaphore, void *b, v
 	return result;
 }
 
-#define HOOK_TAKE(function)                                      \
-	HOOK(int, function, (void *semaphore, void *b, void *c)) \
-	{                                                        \
-		return take(real_##function, semaphore, b, c);   \
+#define HOOK_TAKE(function)                                                    \
+	HOOK(int, function, (void *semaphore, void *b, void *c))               \
+	{                                                                      \
+		return take(real_##function, semaphore, b, c, WRAPPERS_FRAME); \
 	}
 
 HOOK_TAKE(sem_wait)

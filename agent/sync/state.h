@@ -1,6 +1,7 @@
 /* What agent/sync keeps for each thread. It starts zeroed, also after exec. */
 #pragma once
 
+#include <simnuma/event_code.h>
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -55,10 +56,23 @@ struct mpi_state {
 	uint64_t poll_cpu_ns;
 };
 
+/* See calls.c. */
+struct sync_calls {
+	uint64_t current, keys[SN_CALL_SLOTS];
+	uint64_t credit_cpu_ns; /* another stack may be sent once the thread has worked this long */
+};
+
+struct clock_readings {
+	uint64_t count, first_ns, last_ns;
+};
+
 struct sync_thread {
 	bool quiet; /* a wrapper tells what the thread's futex calls mean */
 	uint64_t pause_frame; /* on the program's stack, of whoever stopped the clock; or 0 */
 	uint64_t timed_out_ns; /* the length of the last futex wait that timed out */
+	bool looked; /* see SN_LOOKED */
+	struct sync_calls calls;
+	struct clock_readings readings;
 	struct lock_sample locks;
 	struct pacing pace;
 	struct alarm alarm;

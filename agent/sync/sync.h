@@ -38,6 +38,12 @@ const char *program_getenv(const char *name);
 uint64_t c_library_code(void);
 bool is_openmp_runtime(uint64_t code);
 
+/* calls.c; call these inside the agent, before the events of the call. */
+
+#define WRAPPERS_FRAME __builtin_frame_address(0)
+void tell_wrapped_call(const void *frame);
+void tell_system_call(const struct call *call);
+
 /* waiting.c; call these inside the agent. */
 
 /* How events name the object at an address. */

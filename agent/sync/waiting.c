@@ -44,6 +44,7 @@ long call_timed(struct call *call, uint64_t *blocked_ns)
 	uint64_t host_ns, raw_ns;
 	long result;
 
+	tell_system_call(call);
 	clock_lap(thread);
 	host_ns = thread->clock.lap_host_ns;
 	raw_ns = thread->clock.raw_ns;

@@ -15,6 +15,7 @@ const struct header_key recording_header_keys[] = {
 	{ "target", offsetof(struct recording_header, target) },
 	{ "policy", offsetof(struct recording_header, policy) },
 	{ "place", offsetof(struct recording_header, place) },
+	{ "outside", offsetof(struct recording_header, outside) },
 	{ "capture", offsetof(struct recording_header, capture) },
 	{ "probes", offsetof(struct recording_header, probes) },
 	{ "host", offsetof(struct recording_header, host) },

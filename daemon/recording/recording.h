@@ -13,6 +13,7 @@ struct recording_header {
 	const char *command; /* quoted as for a shell */
 	const char *target; /* target_source() */
 	const char *policy, *place; /* as the options of the run gave them */
+	const char *outside; /* the names of --outside, each followed by a slash but the last */
 	const char *capture; /* "lines", "faults" or "exact" */
 	const char *probes; /* "none", "bpf" or "kmod" */
 	const char *host; /* that machine as a target; empty in version 1 */

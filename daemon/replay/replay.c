@@ -10,6 +10,7 @@
 #include "daemon/replay/misses/core_model.h"
 #include "daemon/replay/misses/memory.h"
 #include "daemon/replay/os/placement.h"
+#include "daemon/replay/processes.h"
 #include "daemon/replay/region.h"
 #include "daemon/replay/time/interval.h"
 #include "daemon/replay/time/retime.h"
@@ -68,6 +69,7 @@ static int describe_run(struct result *result, const struct recording_header *he
 {
 	*result = (struct result){ .target = target,
 				   .command = strdup(header->command),
+				   .outside = strdup(options->outside ?: ""),
 				   .seed = options->seed,
 				   .exit_status = -1,
 				   .capture = { .mode = constant_for(header->capture),
@@ -79,7 +81,7 @@ static int describe_run(struct result *result, const struct recording_header *he
 				   .interpolated_share = NAN };
 	snprintf(result->policy, sizeof(result->policy), "%s", options->policy);
 	snprintf(result->place, sizeof(result->place), "%s", options->place);
-	return result->command ? 0 : -1;
+	return result->command && result->outside ? 0 : -1;
 }
 
 static void count_host(struct result *result, const struct sn_event *event)
@@ -167,6 +169,8 @@ static int read_for_memory(void *context, struct error *err)
 
 static int warn_of_gaps(struct result *result)
 {
+	if (result->capture.lost_events)
+		result->untrusted = "events were lost";
 	if (result->exit_status < 0 &&
 	    result_warn(
 		    result,
@@ -247,7 +251,11 @@ static int run(struct replayer *replayer, struct error *err)
 		return -1;
 	result->time_errors = interval_of(
 		result, fmin(strtod(recording_header(replayer->recording)->host_noise, NULL), 1));
-	return memory_report(replayer->memory) || causes_find(result) ? error_no_memory(err) : 0;
+	if (memory_report(replayer->memory) ||
+	    processes_report(&replayer->waits.threads, replayer->attribution, result) ||
+	    causes_find(result))
+		return error_no_memory(err);
+	return 0;
 }
 
 static void pass_clear(struct pass *pass)
@@ -266,6 +274,7 @@ static int attempt(struct recording *recording, const struct target *target,
 				     .result = result,
 				     .observer = options->observer,
 				     .waits = { .threads.target = target,
+						.threads.outside_names = options->outside,
 						.region.marked = *marked } };
 	int status;
 

@@ -21,6 +21,7 @@ struct replay_observer {
 
 struct replay_options {
 	const char *policy, *place; /* as on the command line */
+	const char *outside; /* as in the recording's header; may be NULL */
 	uint64_t seed;
 	uint32_t jobs;
 	struct survey *survey; /* these two serve advice, and may be NULL */

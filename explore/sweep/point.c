@@ -12,8 +12,8 @@
 #include "daemon/replay/replay.h"
 
 const char *const sweep_option_names[SWEEP_OPTIONS] = {
-	[SWEEP_TARGET] = "target", [SWEEP_POLICY] = "policy", [SWEEP_PLACE] = "place",
-	[SWEEP_SEED] = "seed",	   [SWEEP_SOLVER] = "solver",
+	[SWEEP_TARGET] = "target",   [SWEEP_POLICY] = "policy", [SWEEP_PLACE] = "place",
+	[SWEEP_OUTSIDE] = "outside", [SWEEP_SEED] = "seed",	[SWEEP_SOLVER] = "solver",
 };
 
 struct setup {
@@ -105,6 +105,7 @@ static int set_up_replay(struct setup *setup, const struct recording_header *sto
 	setup->replay = (struct replay_options){
 		.policy = setup->options[SWEEP_POLICY] ?: stored->policy,
 		.place = setup->options[SWEEP_PLACE] ?: stored->place,
+		.outside = setup->options[SWEEP_OUTSIDE] ?: stored->outside,
 		.seed = stored->seed,
 	};
 	setup->target =

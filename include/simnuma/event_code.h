@@ -16,7 +16,7 @@ enum sn_code_event {
 	/* A program or a library; has no thread. arg: its number (1, 2...), the path as a text. */
 	SN_FILE,
 	/* A variable; follows its SN_FILE, in order of offset. arg: file, offset, bytes, name. */
-	SN_GLOBAL,
+	SN_VARIABLE,
 	/* A file is loaded. arg: start, bytes, file, what was added to its offsets. */
 	SN_IMAGE,
 	/* arg: start, bytes, then an address within each call that led here, innermost first. */
@@ -32,6 +32,15 @@ enum sn_code_event {
 
 	/* A system call is about to copy a buffer; only the daemon sees this. arg: sn_stack_arg. */
 	SN_TRANSFER_RAW,
+
+	/*
+	 * The call in which the thread synchronises from now on; only the daemon sees this. arg:
+	 * enum sn_stack_arg, with a number below SN_CALL_SLOTS as the start. That number alone
+	 * stands for the thread's last call that had it.
+	 */
+	SN_SYNC_CALL_RAW,
+	/* The same, as it is recorded. arg: file or 0, offset. */
+	SN_SYNC_CALL,
 };
 
 /* Of SN_ALLOCATED and SN_ALLOCATED_RAW: by mmap(), not by the allocator. */
@@ -47,6 +56,7 @@ enum sn_stack_arg {
 };
 
 #define SN_MAX_FRAMES 10
+#define SN_CALL_SLOTS 64
 
 /* From a struct stat. It changes when the file is replaced or written. */
 #define SN_FILE_IDENTITY(status)                                                     \

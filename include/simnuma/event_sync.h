@@ -63,6 +63,28 @@ enum sn_sync_event {
 	SN_PIN,
 	/* What is posted to one object arrives at another. arg: those two. */
 	SN_ROUTE,
+	/* The thread has initialised MPI. arg: its rank in MPI_COMM_WORLD. */
+	SN_RANK,
+	/*
+	 * The thread's latest CPU time went into a loop that waits, so far in vain.
+	 * arg: that time in ns, the thread of its process that has worked last.
+	 */
+	SN_SPUN,
+	/* The thread sets a timer that will send a signal. arg: ns until then, or 0 to cancel it.
+	 */
+	SN_TIMER,
+	/* The thread ends, and has often read the clock. arg: ns from the first reading to the
+	 * last. */
+	SN_CLOCKED,
+	/* The thread waits in a way that no event tells. arg: enum sn_unfollowed, ns or 0 if
+	 * unknown. */
+	SN_UNFOLLOWED,
+};
+
+enum sn_unfollowed {
+	SN_UNFOLLOWED_SPIN,
+	SN_UNFOLLOWED_MPI,
+	SN_UNFOLLOWED_KINDS
 };
 
 /* Of any event that names an object. */
@@ -86,6 +108,8 @@ enum sn_sync_event {
 #define SN_BY_TID 1
 /* Of SN_WAKE: it is part of a barrier that SN_BARRIER will tell of. */
 #define SN_IN_BARRIER 2
+/* Of SN_SLEEP: since its last sleep the thread has looked for a file, a server or a child. */
+#define SN_LOOKED 1
 /* Of SN_JOIN. */
 #define SN_PROCESS 1
 #define SN_INTENT 2

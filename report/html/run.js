@@ -46,10 +46,14 @@ function verdict({ result, machine, warnings, no_advice: noAdvice }) {
 		+ `policy ${result.options.policy}, place ${result.options.place}`;
 
 	return [
+		time.untrusted && el("p", { class: "warning" }, `The predicted time cannot be trusted: ${time.untrusted}.`),
 		header(result.command, context, `${seconds(time.target_s)} \u00b1 ${seconds(time.target_ci95_s)} on the target, `
 			+ (sampled ? `${percent(result.critical_path.rmem_s / time.target_s)} of it memory stall` : "with an unknown memory stall")),
 		sampled && el("p", {}, `${percent(accesses.remote / (accesses.remote + accesses.local))} of the accesses are remote: `
 			+ `${count(accesses.remote)} \u00b1 ${count(accesses.remote_ci95)}.`),
+		time.timer_s !== null && el("p", {}, `A timer of ${seconds(time.timer_s)} seems to set the run's length. `
+			+ `The target has ${plain(time.throughput_ratio)} times the throughput that the program reports.`),
+		note("The program's own timers show the host under capture, not the target."),
 		el("ul", {}, result.causes.map((/** @type {any} */ cause) => el("li", {}, sentence(cause.text)))),
 		advice && (best?.helps
 			? el("p", {}, el("strong", {}, `Best change, for ${seconds(best.target_s)}: `), `${best.change}.`, el("br"), el("code", {}, best.how))
@@ -189,6 +193,19 @@ function attribution({ sites, functions, objects }) {
 	];
 }
 
+/** @type {(result: any) => HTMLElement} */
+const waitsSection = ({ waits, threads, time }) => section("Waits on the critical path", table([
+	["kind", (row) => row.kind], ["function", (row) => row.function], ["line", (row) => lineOf(row) || row.module?.split("/").pop()],
+	["for thread", (row) => (row.thread === null ? "" : `${row.thread} ${threads[row.thread].name}`)],
+	["time", (row) => row.seconds, seconds], ["share", (row) => row.seconds / time.target_s, percent],
+], waits));
+
+/** @type {(processes: any[]) => HTMLElement} */
+const processesSection = (processes) => section("Processes", table([
+	["name", (row) => row.name + (row.outside ? " (outside)" : "")], ["pid", (row) => row.pid, String], ["MPI rank", (row) => row.rank],
+	["CPU time", (row) => row.cpu_s, seconds], ["remote", (row) => row.remote, count], ["local", (row) => row.local, count],
+], [...processes].sort((a, b) => b.cpu_s - a.cpu_s)));
+
 /** @type {(data: any) => (Child | Child[])[]} */
 function runPage(data) {
 	const { result, bins } = data, ids = result.nodes.map((/** @type {any} */ node) => node.id);
@@ -200,6 +217,7 @@ function runPage(data) {
 			folded("Each link, controller and memory", () => resourceTable(result.resources))),
 		section("Accesses from node to node", matrix ? countMap(matrix, ids) : none())),
 		timelineSection(data),
+		result.waits.length > 0 && waitsSection(result), result.processes.length > 1 && processesSection(result.processes),
 		pair(section("Measured and analytic latency", data.windows.length ? latencyOverTime(data) : none()),
 			section("Latency distribution", bins.length ? latencyDistribution(bins) : none())),
 		data.windows.length > 0 && pair(section("Remote share over time", overTime(data, 3, "remote accesses", percent)),

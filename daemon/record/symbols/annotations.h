@@ -1,4 +1,5 @@
-/* Shared by annotator.c, which follows the events, and resolve.c, which ends the recording. */
+/* Shared by annotator.c and sync_calls.c, which follow the events, and resolve.c, which ends the
+ * recording. */
 #pragma once
 
 #include "daemon/record/symbols/binary.h"
@@ -17,6 +18,11 @@ struct transfer {
 	uint64_t start, end, site, caller;
 };
 
+/* The calls in which a thread has lately synchronised. */
+struct sync_calls {
+	location_t slots[SN_CALL_SLOTS];
+};
+
 struct annotations {
 	struct recording_writer *writer;
 	struct error *err;
@@ -29,6 +35,7 @@ struct annotations {
 	struct map chains_by_hash; /* their indices, plus one */
 	ARRAY(struct transfer) transfers; /* by thread */
 	ARRAY(struct code_slots *) slots; /* by thread */
+	ARRAY(struct sync_calls *) sync_calls; /* by thread */
 };
 
 static inline struct binary *annotations_file(const struct annotations *state, location_t location)
@@ -41,5 +48,9 @@ static inline struct binary *annotations_file(const struct annotations *state, l
 /* Records an event without a thread: the numbers, then the texts. `second` may be NULL. */
 int annotations_write(struct annotations *state, uint8_t type, const uint64_t *numbers,
 		      size_t count, const char *first, const char *second);
+
+/* sync_calls.c: records an SN_SYNC_CALL for an SN_SYNC_CALL_RAW. */
+int sync_call_write(struct annotations *state, const struct sn_event *raw);
+void sync_calls_close(struct annotations *state, size_t thread);
 
 int annotations_resolve(struct annotations *state);

@@ -70,7 +70,7 @@ static int write_variables(struct annotations *state, const struct binary *binar
 		const uint64_t arg[] = { state->files.count, symbol->offset, symbol->bytes };
 
 		symbol_spell(symbol->name, name, sizeof(name));
-		status = annotations_write(state, SN_GLOBAL, arg, ARRAY_SIZE(arg), name, NULL);
+		status = annotations_write(state, SN_VARIABLE, arg, ARRAY_SIZE(arg), name, NULL);
 	}
 	array_free(&variables);
 	return status;
@@ -172,16 +172,6 @@ static int keep_chain(struct annotations *state, const struct sn_event *allocate
 					       (uint32_t)entry->value - 1)
 		       ? error_no_memory(state->err)
 		       : 0;
-}
-
-static struct stack stack_of(const struct sn_event *raw)
-{
-	return (struct stack){ sn_arg(raw, SN_STACK_RIP),
-			       sn_arg(raw, SN_STACK_RSP),
-			       sn_arg(raw, SN_STACK_RBP),
-			       sn_arg(raw, SN_STACK_RSP),
-			       (const uint64_t *)raw->arg + SN_STACK_COPY,
-			       raw->words - min(raw->words, SN_STACK_COPY) };
 }
 
 /* The copy of the stack goes no further than this. */
@@ -372,6 +362,7 @@ static int follow(struct annotations *state, const struct sn_event *event)
 	case SN_GLIMPSE:
 		return weigh_glimpse(state, event);
 	case SN_EXIT:
+		sync_calls_close(state, event->thread);
 		if (close_slots(state, event->thread))
 			return -1;
 		/* fall through */
@@ -402,6 +393,8 @@ int annotator_write(struct annotator *annotator, struct recording_writer *writer
 		return write_allocation(state, event);
 	if (event->type == SN_TRANSFER_RAW && event->thread < THREADS_MAX)
 		return write_transfer(state, event);
+	if (event->type == SN_SYNC_CALL_RAW && event->thread < THREADS_MAX)
+		return sync_call_write(state, event);
 	return follow(state, event) ?: recording_write(writer, event, err);
 }
 
@@ -415,6 +408,9 @@ void annotator_clear(struct annotator *annotator)
 		binary_close(*binary);
 	array_for_each(slots, &state->slots)
 		free(*slots);
+	array_for_each(calls, &state->sync_calls)
+		free(*calls);
+	array_free(&state->sync_calls);
 	array_free(&state->files);
 	array_free(&state->slots);
 	array_free(&state->transfers);

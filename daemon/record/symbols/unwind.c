@@ -3,6 +3,8 @@
 #include <dwarf.h>
 #include <string.h>
 
+#include "base/util.h"
+
 enum {
 	DWARF_RBP = 6,
 	DWARF_RSP = 7
@@ -73,6 +75,16 @@ static bool load(const struct stack *stack, uint64_t address, uint64_t *word)
 	if (index < stack->count)
 		*word = stack->words[index];
 	return index < stack->count;
+}
+
+struct stack stack_of(const struct sn_event *raw)
+{
+	return (struct stack){ sn_arg(raw, SN_STACK_RIP),
+			       sn_arg(raw, SN_STACK_RSP),
+			       sn_arg(raw, SN_STACK_RBP),
+			       sn_arg(raw, SN_STACK_RSP),
+			       (const uint64_t *)raw->arg + SN_STACK_COPY,
+			       raw->words - min(raw->words, SN_STACK_COPY) };
 }
 
 bool unwind_step(struct binary *binary, uint64_t offset, struct stack *stack)

@@ -59,6 +59,7 @@ void attribution_free(struct attribution *attribution)
 		for (size_t i = 0; i < PERIODS; i++)
 			map_free(&waits->periods[i]);
 	array_free(&attribution->waits);
+	array_free(&attribution->by_thread);
 	array_free(&attribution->holders);
 	array_free(&attribution->cells);
 	map_free(&attribution->holders_by_key);
@@ -311,13 +312,27 @@ void attribution_miss(struct attribution *attribution, const struct miss *miss)
 	if (attribution->survey)
 		survey_use(attribution->survey, miss, cell->holder);
 	note_wait(attribution, miss, remote);
+	if (miss->thread >= attribution->by_thread.count &&
+	    array_grow(&attribution->by_thread, miss->thread + 1UL))
+		attribution->failed = true;
+	else if (remote)
+		attribution->by_thread.items[miss->thread].remote += miss->weight;
+	else
+		attribution->by_thread.items[miss->thread].local += miss->weight;
+}
+
+struct result_cost attribution_thread_cost(const struct attribution *attribution, uint32_t thread)
+{
+	return thread < attribution->by_thread.count ? attribution->by_thread.items[thread]
+						     : (struct result_cost){ 0 };
 }
 
 int attribution_observe(struct attribution *attribution, const struct sn_event *event)
 {
 	uint8_t type = event->type;
 
-	if (type >= SN_FAMILY_CODE || type <= SN_EXIT || type == SN_UNMAP || type == SN_MOVE) {
+	if ((type >= SN_FAMILY_CODE && type != SN_SYNC_CALL) || type <= SN_EXIT ||
+	    type == SN_UNMAP || type == SN_MOVE) {
 		attribution->generation++;
 		attribution->failed |= layout_observe(&attribution->layout, event) ||
 				       names_observe(&attribution->names, event) ||

@@ -65,7 +65,12 @@ bool attribution_removes(const struct attribution *attribution, uint32_t cell,
 			 enum miss_cause cause);
 void attribution_miss(struct attribution *attribution, const struct miss *miss);
 
-/* Fills in the sites, functions and objects; the result's threads and shared lines must be there.
+/* The local and remote accesses of one thread. */
+struct result_cost attribution_thread_cost(const struct attribution *attribution, uint32_t thread);
+
+/*
+ * Fills in the sites, functions and objects, and the sources of the waits. The result's threads and
+ * shared lines must be there.
  */
 int attribution_report(struct attribution *attribution, struct result *result, struct error *err);
 

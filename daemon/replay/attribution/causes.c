@@ -16,6 +16,8 @@
 #define SATURATED 0.85
 #define LONG_BUSY 0.2
 #define MOST_FIGHTS 3
+/* Of the predicted time. Without such a wait the run would be a third faster. */
+#define NOTABLE_WAIT 0.25
 
 static struct time_parts all_threads(const struct result *result)
 {
@@ -150,7 +152,7 @@ static int find_saturation(struct result *result, bool network)
 		   "saturated %s, %.0f%% busy at its peak", what, 100 * worst->peak_utilisation);
 }
 
-int causes_find(struct result *result)
+static int find_causes_of_stall(struct result *result)
 {
 	const struct result_details *details = &result->details;
 	struct time_parts sum = all_threads(result);
@@ -164,4 +166,57 @@ int causes_find(struct result *result)
 				      : find_serial_initialisation(result) || find_fights(result))
 		return -1;
 	return find_saturation(result, true) || find_saturation(result, false) ? -1 : 0;
+}
+
+/* Returns the longest wait of a kind, or NULL unless all of that kind are notable together. */
+static const struct result_wait *notable_wait(const struct result *result, enum wait_kind kind,
+					      double *sum_s)
+{
+	const struct result_wait *longest = NULL;
+
+	*sum_s = 0;
+	array_for_each(wait, &result->waits) {
+		if (wait->kind != kind)
+			continue;
+		longest = longest ?: wait;
+		*sum_s += wait->seconds;
+	}
+	return *sum_s > NOTABLE_WAIT * result->target_s ? longest : NULL;
+}
+
+static int find_lock(struct result *result)
+{
+	double sum_s;
+	const struct result_wait *wait = notable_wait(result, WAIT_LOCK, &sum_s);
+	bool placed = wait && wait->source.function;
+
+	if (!wait)
+		return 0;
+	return add(result, FINDING_LOCK, NULL,
+		   "lock contention: %.0f%% of the time goes into waiting for locks%s%s",
+		   100 * sum_s / result->target_s, placed ? ", most of it in " : "",
+		   placed ? result_source_text(&wait->source).text : "");
+}
+
+/* A program that does most of its work alone is serial, and has no serial phase. */
+static int find_serial_phase(struct result *result)
+{
+	struct time_parts sum = all_threads(result);
+	double sum_s;
+	const struct result_wait *wait = notable_wait(result, WAIT_SERIAL, &sum_s);
+	bool placed = wait && wait->source.function;
+
+	if (!wait || sum.inst_s + sum.rmem_s < 2 * sum_s)
+		return 0;
+	return add(
+		result, FINDING_SERIAL_PHASE, NULL,
+		"serial phase: for %.0f%% of the time one thread runs alone, longest thread %u%s%s",
+		100 * sum_s / result->target_s, wait->awaited, placed ? " on its way to " : "",
+		placed ? result_source_text(&wait->source).text : "");
+}
+
+int causes_find(struct result *result)
+{
+	return find_causes_of_stall(result) || find_lock(result) || find_serial_phase(result) ? -1
+											      : 0;
 }

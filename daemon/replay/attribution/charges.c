@@ -468,6 +468,9 @@ int attribution_report(struct attribution *attribution, struct result *result, s
 			  array_grow(&charging.object_of_holder, attribution->holders.count);
 	if (!charging.failed)
 		charge_all(&charging);
+	array_for_each(wait, &result->waits)
+		charging.failed |= wait->location &&
+				   names_source(&attribution->names, wait->location, &wait->source);
 	if (!charging.failed && attribution->survey)
 		finish_survey(&charging, attribution->survey);
 	array_free(&charging.object_of_holder);

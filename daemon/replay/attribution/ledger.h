@@ -57,6 +57,7 @@ struct attribution {
 	struct map holders_by_key, cells_by_key;
 	struct map first_touches; /* pages, by holder << 32 | thread */
 	ARRAY(struct thread_waits) waits;
+	ARRAY(struct result_cost) by_thread;
 
 	uint64_t generation; /* of the layout */
 	struct recent_cell recent[RECENT_CELLS];

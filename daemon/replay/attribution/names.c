@@ -53,7 +53,7 @@ int names_observe(struct names *names, const struct sn_event *event)
 	switch (event->type) {
 	case SN_FILE:
 		return add_file(names, event);
-	case SN_GLOBAL:
+	case SN_VARIABLE:
 		return add_variable(names, event);
 	case SN_SOURCE:
 		return add_source(names, event);

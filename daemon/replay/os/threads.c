@@ -6,6 +6,9 @@
 #include "base/random.h"
 #include "base/util.h"
 
+/* The kernel's TASK_COMM_LEN, less the final zero. */
+#define NAME_BYTES 15UL
+
 static uint32_t usable_cores(const struct target_node *node, const uint64_t *mask)
 {
 	uint32_t count = 0;
@@ -79,7 +82,7 @@ static void settle(struct threads *threads, uint32_t number)
 	struct thread *thread = &threads->all.items[number];
 	struct place place = threads->place;
 	bool compact = place.kind == PLACE_COMPACT;
-	uint32_t nth = number;
+	uint32_t nth = thread->turn;
 
 	if (place.kind == PLACE_NODE && usable_cores(&target->nodes[place.node], thread->pinned))
 		thread->node = place.node;
@@ -114,6 +117,7 @@ static int admit(struct threads *threads, uint64_t number, struct error *err)
 		return error_no_memory(err);
 	for (size_t i = known; i <= number; i++) {
 		threads->all.items[i].parent = SN_NO_THREAD;
+		threads->all.items[i].turn = i - threads->turns_saved;
 		settle(threads, i);
 	}
 	return 0;
@@ -132,6 +136,8 @@ static int spawn(struct threads *threads, const struct sn_event *event, struct e
 	if (child->started || child == parent)
 		return 0;
 	child->parent = event->thread;
+	threads->turns_saved += parent->off_target && !child->off_target;
+	child->off_target |= parent->off_target;
 	child->pinned = parent->pinned;
 	child->inherits_cpu = child->pinned;
 	if (child->pinned)
@@ -150,6 +156,7 @@ static int start(struct threads *threads, const struct sn_event *event, struct e
 	thread->space = sn_arg(event, 2);
 	if (!thread->started && sn_arg(event, 3) < event->thread)
 		thread->parent = sn_arg(event, 3);
+	thread->new_program = thread->started;
 	thread->started = true;
 	entry = map_insert(&threads->by_tid, thread->tid);
 	if (!entry)
@@ -209,6 +216,40 @@ static int pin(struct threads *threads, const struct sn_event *event, struct err
 	return 0;
 }
 
+bool outside_name_is(const char *names, const char *name)
+{
+	size_t length = min(strcspn(names, "/"), NAME_BYTES);
+
+	return length && strlen(name) == length && !strncmp(names, name, length);
+}
+
+const char *outside_names_rest(const char *names)
+{
+	names = strchr(names, '/');
+	return names ? names + 1 : NULL;
+}
+
+/* A process is named by its first thread. Only a new program brings it back onto the target. */
+static void take_name(struct threads *threads, const struct sn_event *event)
+{
+	struct thread *thread = &threads->all.items[event->thread];
+	const uint64_t name[2] = { sn_arg(event, 0), sn_arg(event, 1) };
+	bool listed = false;
+
+	memcpy(thread->name, name, sizeof(name));
+	for (const char *names = threads->outside_names; names; names = outside_names_rest(names))
+		listed |= thread->tid == thread->pid && outside_name_is(names, thread->name);
+	if (listed && !thread->off_target) {
+		thread->off_target = true;
+		threads->turns_saved++;
+	} else if (!listed && thread->off_target && thread->new_program) {
+		thread->off_target = false;
+		thread->turn = threads->all.count - threads->turns_saved--;
+		settle(threads, event->thread);
+	}
+	thread->new_program = false;
+}
+
 int threads_observe(struct threads *threads, const struct sn_event *event, struct error *err)
 {
 	if (event->thread == SN_NO_THREAD)
@@ -217,7 +258,6 @@ int threads_observe(struct threads *threads, const struct sn_event *event, struc
 		return -1;
 
 	struct thread *thread = &threads->all.items[event->thread];
-	uint64_t name[2];
 
 	thread->cpu_ns = max(thread->cpu_ns, event->cpu_ns);
 	switch (event->type) {
@@ -232,9 +272,10 @@ int threads_observe(struct threads *threads, const struct sn_event *event, struc
 		thread->call_ns = max(thread->call_ns, sn_arg(event, 0));
 		return 0;
 	case SN_NAME:
-		name[0] = sn_arg(event, 0);
-		name[1] = sn_arg(event, 1);
-		memcpy(thread->name, name, sizeof(name));
+		take_name(threads, event);
+		return 0;
+	case SN_RANK:
+		thread->rank_plus_1 = (uint32_t)sn_arg(event, 0) + 1;
 		return 0;
 	default:
 		return 0;

@@ -59,12 +59,30 @@ const char *result_less_exact(const struct result *result)
 	return LESS_EXACT_WITHOUT_PROBES;
 }
 
+const char *wait_kind_name(enum wait_kind kind)
+{
+	static const char *const names[WAIT_KINDS] = {
+		[WAIT_LOCK] = "lock",		[WAIT_BARRIER] = "barrier",
+		[WAIT_CONDITION] = "condition", [WAIT_SEMAPHORE] = "semaphore",
+		[WAIT_MESSAGE] = "message",	[WAIT_POLL] = "poll",
+		[WAIT_JOIN] = "join",		[WAIT_SPIN] = "spin",
+		[WAIT_SLEEP] = "sleep",		[WAIT_OUTSIDE] = "outside",
+		[WAIT_SERIAL] = "serial",
+	};
+
+	return names[kind];
+}
+
 void result_clear(struct result *result)
 {
 	array_for_each(warning, &result->warnings)
 		free(*warning);
 	array_for_each(thread, &result->threads)
 		array_free(&thread->timeline.spans);
+	array_for_each(wait, &result->waits)
+		result_source_clear(&wait->source);
+	array_free(&result->waits);
+	array_free(&result->processes);
 	array_free(&result->warnings);
 	array_free(&result->shared_lines);
 	array_free(&result->remote_latencies);
@@ -75,5 +93,6 @@ void result_clear(struct result *result)
 	comparison_free(result->comparison);
 	free(result->accesses.matrix);
 	free(result->command);
+	free(result->outside);
 	*result = (struct result){ 0 };
 }

@@ -6,6 +6,7 @@
 
 #include "base/array.h"
 #include "daemon/replay/result/result_details.h"
+#include "daemon/replay/result/result_waits.h"
 #include "daemon/replay/result/time_errors.h"
 #include "daemon/replay/result/timeline.h"
 #include "target/target.h"
@@ -14,6 +15,7 @@ struct result_thread {
 	uint32_t pid, tid;
 	char name[17]; /* any bytes but zero */
 	uint32_t node; /* where it ran longest */
+	uint32_t process; /* an index */
 	double start_s;
 	struct time_parts parts;
 	struct timeline timeline; /* from start_s on */
@@ -78,6 +80,7 @@ struct result {
 	const struct target *target; /* borrowed */
 	char *command;
 	char policy[POLICY_TEXT_BYTES], place[32];
+	char *outside; /* as in the recording's header */
 	uint64_t seed;
 	int exit_status; /* -1: the recording ends before the workload did */
 	struct {
@@ -98,6 +101,10 @@ struct result {
 	double region_host_s;
 	struct time_parts critical_path; /* adds up to target_s */
 	ARRAY(struct result_thread) threads; /* indexed by the events' thread numbers */
+	ARRAY(struct result_process) processes; /* in order of creation */
+	ARRAY(struct result_wait) waits; /* longest first */
+	struct result_timer timer;
+	const char *untrusted; /* why target_s cannot be trusted, or NULL */
 	struct result_accesses accesses;
 	double remote_measured_ns, remote_analytic_ns;
 	double interpolated_share; /* of the first: waiting that was read between slices */

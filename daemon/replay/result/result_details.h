@@ -60,6 +60,8 @@ enum finding_kind {
 	FINDING_SHARING,
 	FINDING_SATURATED_LINK,
 	FINDING_SATURATED_MEMORY,
+	FINDING_LOCK,
+	FINDING_SERIAL_PHASE,
 };
 
 struct result_finding {

@@ -2,6 +2,8 @@
  * The target's scheduler. A thread takes an idle core of its own node, or else any idle core that
  * it may use. Without one it queues, and running threads give way at the end of their time slices.
  */
+#include <math.h>
+
 #include "base/util.h"
 #include "daemon/replay/time/player.h"
 
@@ -55,6 +57,23 @@ static void book(struct player *player, struct actor *actor, double seconds)
 		player_out_of_memory(player);
 }
 
+static void book_waits(const struct player *player, struct actor *actor, double ns)
+{
+	if (actor->state == ACTOR_BLOCKED && wants_lock(actor))
+		path_add_wait(&actor->waits, WAIT_LOCK, actor->step.call, actor->holder, ns);
+	else if (actor->state == ACTOR_RUNNING && !actor->off_target)
+		actor->serial_ns += player->alone_ns - actor->alone_seen_ns;
+	actor->alone_seen_ns = player->alone_ns;
+}
+
+void actor_end_serial_phase(struct actor *actor)
+{
+	path_add_wait(&actor->waits, WAIT_SERIAL,
+		      actor->step.kind == STEP_END ? 0 : actor->step.call, actor->life->number,
+		      actor->serial_ns);
+	actor->serial_ns = 0;
+}
+
 void actor_settle(struct player *player, struct actor *actor)
 {
 	double elapsed_ns = player->now_ns - actor->since_ns;
@@ -62,8 +81,10 @@ void actor_settle(struct player *player, struct actor *actor)
 	if (elapsed_ns <= 0)
 		return;
 	actor->since_ns = player->now_ns;
-	if (!player->memory)
+	if (!player->memory) {
 		book(player, actor, elapsed_ns * 1e-9);
+		book_waits(player, actor, elapsed_ns);
+	}
 	if (actor->state == ACTOR_RUNNING)
 		actor->cpu_ns += elapsed_ns / actor->stretch;
 }
@@ -73,6 +94,11 @@ void actor_find_segment(struct player *player, struct actor *actor)
 	const struct demand_segment *segment = actor->segment;
 	double before = actor->unloaded;
 
+	if (actor->off_target) {
+		actor->stretch = actor->unloaded = 1;
+		actor->until_cpu_ns = INFINITY;
+		return;
+	}
 	if (!segment || actor->cpu_ns >= (double)segment->end_cpu_ns)
 		segment = actor->segment = demand_at(
 			stall_demand(player->stall), actor->life->number,
@@ -213,10 +239,23 @@ static void dispatch(struct player *player, struct actor *actor, uint32_t cpu)
 	actor_run_on(player, actor);
 }
 
+static void run_off_target(struct player *player, struct actor *actor)
+{
+	actor_settle(player, actor);
+	actor->state = ACTOR_RUNNING;
+	actor->slice_end_ns = INFINITY;
+	actor_run_on(player, actor);
+}
+
 void make_ready(struct player *player, struct actor *actor)
 {
-	uint32_t cpu = idle_cpu(player, actor);
+	uint32_t cpu;
 
+	if (actor->off_target) {
+		run_off_target(player, actor);
+		return;
+	}
+	cpu = idle_cpu(player, actor);
 	if (cpu == NO_CPU)
 		cpu = make_room(player, actor);
 	if (cpu != NO_CPU) {
@@ -243,11 +282,14 @@ static bool find_successor(const struct player *player, uint32_t cpu, struct act
 
 void leave_core(struct player *player, struct actor *actor, enum actor_state state)
 {
-	struct actor *moved = player->running[--player->running_count], *before;
+	struct actor *moved, *before;
 
 	actor_settle(player, actor);
 	timer_cancel(player, actor);
 	actor->state = state;
+	if (actor->off_target)
+		return;
+	moved = player->running[--player->running_count];
 	player->running[actor->running_index] = moved;
 	moved->running_index = actor->running_index;
 	player->load_changed = true;

@@ -1,8 +1,6 @@
 /* Locks, counters and barriers on the target: whoever comes first there is served first. */
+#include "base/util.h"
 #include "daemon/replay/time/player.h"
-
-/* Longer cycles of waits are left to force_gate(). */
-#define CYCLE_MAX 8
 
 static struct gate *gate_find(const struct player *player, const struct actor *actor)
 {
@@ -40,17 +38,14 @@ static void block_at(struct player *player, struct actor *actor, struct gate *ga
 {
 	leave_core(player, actor, ACTOR_BLOCKED);
 	queue_append(&gate->waiters, actor);
-}
-
-static bool wants_lock(const struct actor *actor)
-{
-	return actor->step.kind == STEP_LOCK || actor->step.kind == STEP_READ_LOCK;
+	ticks_note_wait(player, actor);
 }
 
 static void hold(struct gate *gate, struct actor *actor)
 {
 	if (!gate->count++ && actor->step.kind == STEP_LOCK)
 		gate->writer = actor;
+	gate->holder = actor;
 }
 
 void play_lock(struct player *player, struct actor *actor)
@@ -64,6 +59,8 @@ void play_lock(struct player *player, struct actor *actor)
 		actor_step_done(player, actor);
 		return;
 	}
+	actor->holder = gate->holder ? gate->holder->life->number : SN_NO_THREAD;
+	player->lock_waiters++;
 	block_at(player, actor, gate);
 	break_cycle(player, actor);
 }
@@ -73,14 +70,17 @@ static void wake_lockers(struct player *player, struct gate *gate)
 {
 	struct actor *first = queue_take(&gate->waiters, NULL), *before = NULL;
 
+	player->lock_waiters--;
 	make_ready(player, first);
 	if (first->step.kind != STEP_READ_LOCK)
 		return;
 	for (struct actor *actor; (actor = before ? before->next : gate->waiters.first);) {
-		if (actor->step.kind == STEP_READ_LOCK)
-			make_ready(player, queue_take(&gate->waiters, before));
-		else
+		if (actor->step.kind != STEP_READ_LOCK) {
 			before = actor;
+			continue;
+		}
+		player->lock_waiters--;
+		make_ready(player, queue_take(&gate->waiters, before));
 	}
 }
 
@@ -91,6 +91,8 @@ void play_unlock(struct player *player, struct actor *actor)
 	if (gate) {
 		if (gate->writer == actor)
 			gate->writer = NULL;
+		if (gate->holder == actor)
+			gate->holder = gate->writer;
 		if (!--gate->count && gate->waiters.first)
 			wake_lockers(player, gate);
 		gate_put(player, gate, actor->step.object);
@@ -169,6 +171,7 @@ static void force(struct player *player, struct actor *actor)
 	for (struct actor *other = gate->waiters.first; other != actor; other = other->next)
 		before = other;
 	queue_take(&gate->waiters, before);
+	player->lock_waiters -= wants_lock(actor);
 	if (wants_lock(actor))
 		hold(gate, actor);
 	else
@@ -176,25 +179,37 @@ static void force(struct player *player, struct actor *actor)
 	actor_let_go(player, actor, NULL);
 }
 
+static bool awaits_point(const struct actor *actor)
+{
+	return actor->step.kind == STEP_AWAIT || actor->step.kind == STEP_GUESS;
+}
+
 static struct actor *blocker_of(const struct player *player, const struct actor *actor)
 {
+	const struct gate *gate;
+
+	if (actor->state == ACTOR_UNBORN && actor->life->birth.steps)
+		return &player->actors[actor->life->birth.thread];
 	if (actor->state != ACTOR_BLOCKED)
 		return NULL;
-	if (actor->step.kind == STEP_AWAIT)
+	if (awaits_point(actor))
 		return &player->actors[actor->step.object];
-	return wants_lock(actor) ? gate_find(player, actor)->writer : NULL;
+	gate = wants_lock(actor) ? gate_find(player, actor) : NULL;
+	return gate ? gate->writer ?: gate->holder : NULL;
 }
 
 /*
  * A script keeps what its thread did inside a lock, though the lock now goes round in another
- * order. So a holder may wait for a thread that came before it on the host and after it here.
+ * order. So a holder may wait for a thread that came before it on the host and after it here. The
+ * thread that came first there gets through.
  */
 void break_cycle(struct player *player, struct actor *actor)
 {
 	struct actor *link = actor, *locker = NULL;
 
-	for (int hops = 0; link && hops < CYCLE_MAX; hops++) {
-		if (!locker && wants_lock(link))
+	for (size_t hops = 0; link && player->lock_waiters && hops < player->actor_count; hops++) {
+		if (link->state == ACTOR_BLOCKED && wants_lock(link) &&
+		    (!locker || link->step.order < locker->step.order))
 			locker = link;
 		link = blocker_of(player, link);
 		if (link == actor && locker) {
@@ -204,21 +219,27 @@ void break_cycle(struct player *player, struct actor *actor)
 	}
 }
 
+/* The host's order is a valid one, so the thread that came first there goes on. */
 bool force_gate(struct player *player)
 {
 	struct actor *chosen = NULL;
 
 	for (struct actor *actor = player->actors; actor < player->actors + player->actor_count;
 	     actor++) {
-		if (actor->state != ACTOR_BLOCKED || actor->step.kind == STEP_AWAIT)
+		if (actor->state != ACTOR_BLOCKED || awaits_point(actor))
 			continue;
 		if (!chosen || wants_lock(actor) > wants_lock(chosen) ||
-		    (wants_lock(actor) == wants_lock(chosen) && actor->since_ns < chosen->since_ns))
+		    (wants_lock(actor) == wants_lock(chosen) &&
+		     actor->step.order < chosen->step.order))
 			chosen = actor;
 	}
 	if (!chosen)
 		return false;
-	player->forced += !has_passed(player, chosen->life->killer);
+	if (!has_passed(player, chosen->life->killer) && !wants_lock(chosen)) {
+		player->doubts.cut_short++;
+		player->doubts.cut_short_s =
+			max(player->doubts.cut_short_s, (player->now_ns - chosen->since_ns) * 1e-9);
+	}
 	force(player, chosen);
 	return true;
 }

@@ -1,4 +1,6 @@
 /* Locks and counters. Whatever was lost, a script never unlocks or takes more than there is. */
+#include <string.h>
+
 #include "base/random.h"
 #include "base/util.h"
 #include "daemon/replay/time/observer.h"
@@ -96,6 +98,42 @@ static uint64_t counter_key(const struct object *counter)
 	return hash64(counter->generation) >> 2;
 }
 
+/*
+ * A unit that a thread gives back, as to a pool, may serve anybody. One that it passes on is meant
+ * for whoever took it on the host: an idle worker must not start on it with a later job.
+ */
+static void note_units(struct timeaxis *axis, struct life *life, struct object *counter,
+		       uint64_t amount)
+{
+	struct token *token;
+
+	if (counter->next_unit > counter->units.count / 2) {
+		counter->units.count -= counter->next_unit;
+		memmove(counter->units.items, counter->units.items + counter->next_unit,
+			counter->units.count * sizeof(*token));
+		counter->next_unit = 0;
+	}
+	if (!amount || role_of(life, counter)->waits || counter->units.count >= TOKENS_MAX)
+		return;
+	token = array_push(&counter->units);
+	if (token)
+		*token = (struct token){ .point = counter->last, .uses = amount };
+	else
+		axis_out_of_memory(axis);
+}
+
+static void await_unit(struct timeaxis *axis, struct life *life, struct object *counter)
+{
+	struct token *token;
+
+	role_of(life, counter)->waits = true;
+	if (counter->next_unit >= counter->units.count)
+		return;
+	token = &counter->units.items[counter->next_unit];
+	counter->next_unit += !--token->uses;
+	life_await(axis, life, token->point);
+}
+
 void observe_post(struct timeaxis *axis, struct life *life, const struct sn_event *event)
 {
 	struct object *counter = sync_object_get(axis, sync_object_key(life, event, 0));
@@ -108,6 +146,7 @@ void observe_post(struct timeaxis *axis, struct life *life, const struct sn_even
 	if (event->flags & SN_UNDO) {
 		if (!counter->drained_inside)
 			wait_outside(axis, life, sn_arg(event, 2));
+		counter->in_bulk = true;
 		amount = min(amount, counter->balance);
 		counter->balance -= amount;
 		life_step(axis, life, STEP_UNPOST, counter_key(counter), amount);
@@ -116,11 +155,13 @@ void observe_post(struct timeaxis *axis, struct life *life, const struct sn_even
 	if (event->flags & (SN_FRESH | SN_FOUND)) {
 		counter->drained_inside = true;
 		counter->generation = ++axis->generations;
-		counter->balance = 0;
+		counter->balance = counter->units.count = counter->next_unit = 0;
 	}
 	counter->balance += amount;
 	counter->last = life_step(axis, life, STEP_POST, counter_key(counter), amount);
 	counter->last_host_ns = axis->host_ns;
+	if (!counter->in_bulk)
+		note_units(axis, life, counter, amount);
 	if (event->flags & SN_GLOBAL)
 		wake_anything(axis, counter->last);
 }
@@ -149,6 +190,12 @@ void observe_take(struct timeaxis *axis, struct life *life, const struct sn_even
 
 	if (!counter)
 		return;
+	/* Only a team of OpenMP begins and ends with takes of other amounts than a semaphore's. */
+	if (!(event->flags & SN_GLOBAL))
+		life->why = wanted == 1 ? WAIT_SEMAPHORE : WAIT_BARRIER;
+	/* A take that blocked has waited since the thread's event before. */
+	if (blocked_ns && counter->last_host_ns > axis->host_ns - min(blocked_ns, axis->host_ns))
+		life->order = life->previous_order;
 	/* Nothing outside the workload can post to one of its addresses. */
 	if (!(event->flags & SN_GLOBAL))
 		blocked_ns = 0;
@@ -156,6 +203,11 @@ void observe_take(struct timeaxis *axis, struct life *life, const struct sn_even
 	counter->balance -= amount;
 	counter->drained_inside = true;
 	end_time_outs(axis, life, counter->key, counter->last);
+	counter->in_bulk |= wanted > 1;
+	if (amount || (!wanted && counter->last_host_ns > life->poll.began_host_ns))
+		withdraw_guess(axis, life, counter->last_host_ns);
+	if (amount && !counter->in_bulk)
+		await_unit(axis, life, counter);
 	if (amount)
 		life_step(axis, life, STEP_TAKE, counter_key(counter), amount);
 	else if (blocked_ns && life->named_cause.steps)

@@ -13,11 +13,14 @@ void observe_releases(struct timeaxis *axis, struct life *life, const struct sn_
 	if (!woken || !woken->born || woken->ended)
 		return;
 	cause = life_step(axis, life, STEP_MARK, 0, 0);
-	if (woken->wait.object || event->flags & SN_RECEIVER)
+	if (woken->wait.object || event->flags & SN_RECEIVER) {
 		woken->named_cause = cause;
-	/* On the target the lock may come to it in another turn, when its waker needs it first. */
-	else if (!woken->held.count)
+	} else if (!woken->held.count) {
+		/* A lock may come to it in another turn on the target, and its waker need it first.
+		 */
+		woken->why = WAIT_POLL;
 		life_await(axis, woken, cause);
+	}
 }
 
 void observe_queued(struct timeaxis *axis, struct life *life, const struct sn_event *event)

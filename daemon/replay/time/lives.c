@@ -1,5 +1,6 @@
 /* How threads and processes begin and end. */
 #include "base/util.h"
+#include "daemon/recording/layout.h"
 #include "daemon/replay/time/observer.h"
 
 /* Past this many threads, the scripts of those that have ended leave memory altogether. */
@@ -39,6 +40,9 @@ struct point life_step_at(struct timeaxis *axis, struct life *life, uint64_t cpu
 			  struct step step)
 {
 	if (!axis->failed && !life->ended) {
+		step.why = life->why;
+		step.order = life->order;
+		step.call = life->call;
 		step.cpu_ns = life->step_cpu_ns = max(life->step_cpu_ns, cpu_ns);
 		axis->failed = script_append(&life->script, &axis->spill, step, &axis->error);
 	}
@@ -60,6 +64,13 @@ void life_await(struct timeaxis *axis, struct life *life, struct point point)
 		life_step(axis, life, STEP_AWAIT, point.thread, point.steps);
 }
 
+void life_revise(struct timeaxis *axis, struct life *life, enum revisable which, struct point point)
+{
+	if (!axis->failed)
+		axis->failed =
+			script_revise(&life->script, &axis->spill, which, point, &axis->error);
+}
+
 void life_begin(struct timeaxis *axis, struct life *life, struct life *parent)
 {
 	struct life **slot = array_push(&axis->live);
@@ -71,6 +82,8 @@ void life_begin(struct timeaxis *axis, struct life *life, struct life *parent)
 	*slot = life;
 	life->live_index = axis->live.count - 1;
 	life->born = true;
+	life->birth_host_ns = life->event_host_ns = axis->host_ns;
+	life->off_target = life->born_off_target = thread_of(axis, life)->off_target;
 	life->space = thread_of(axis, life)->space;
 	life->birth_node = thread_of(axis, life)->node;
 	life->birth_pinned = thread_of(axis, life)->pinned;
@@ -86,7 +99,9 @@ void life_end(struct timeaxis *axis, struct life *life)
 
 	if (life->ended || !life->born)
 		return;
+	deadline_judge(axis, life);
 	abandon_wait(axis, life);
+	life->why = WAIT_JOIN;
 	end_naps(axis, life, life->joiner, life->joiner_host_ns);
 	release_locks(axis, life);
 	life_await(axis, life, life->killer);
@@ -188,7 +203,10 @@ void observe_join(struct timeaxis *axis, struct life *life, const struct sn_even
 		abandon_wait(axis, life);
 		return;
 	}
+	if (life->wait.object)
+		life->order = life->wait.order;
 	abandon_wait(axis, life);
+	withdraw_guess(axis, life, other->ended ? other->end_host_ns : other->event_host_ns);
 	if (event->flags & SN_PROCESS)
 		end_process(axis, sn_arg(event, 0), life, true);
 	life_end(axis, other);
@@ -204,4 +222,36 @@ void observe_pin(struct timeaxis *axis, struct life *life, const struct sn_event
 	if (life && life->born)
 		life_step(axis, life, STEP_PIN, (uintptr_t)thread_of(axis, life)->pinned,
 			  thread_of(axis, life)->node);
+}
+
+void observe_name(struct timeaxis *axis, struct life *life, const struct sn_event *event)
+{
+	const struct thread *thread = thread_of(axis, life);
+
+	(void)event;
+	if (life->off_target == thread->off_target)
+		return;
+	life->off_target = thread->off_target;
+	if (!life->off_target)
+		life_step(axis, life, STEP_PIN, (uintptr_t)thread->pinned, thread->node);
+	life_step(axis, life, STEP_OFF_TARGET, 0, life->off_target);
+}
+
+void observe_call(struct timeaxis *axis, struct life *life, const struct sn_event *event)
+{
+	location_t location = location_make(sn_arg(event, 0), sn_arg(event, 1));
+	struct map_entry *entry;
+
+	life->call = 0;
+	if (!location || axis->calls.count == STEP_CALLS)
+		return;
+	entry = map_insert(&axis->call_of_location, location);
+	if (entry && !entry->value && !array_grow(&axis->calls, max(axis->calls.count, 1UL) + 1)) {
+		entry->value = axis->calls.count - 1;
+		axis->calls.items[entry->value] = location;
+	}
+	if (entry && entry->value)
+		life->call = entry->value;
+	else
+		axis_out_of_memory(axis);
 }

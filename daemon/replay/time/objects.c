@@ -45,6 +45,7 @@ static void object_clear(struct object *object)
 {
 	array_free(&object->waiters);
 	array_free(&object->tokens);
+	array_free(&object->units);
 }
 
 /* A plain lock that is free holds nothing worth keeping; the rest stays for a while. */

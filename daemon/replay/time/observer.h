@@ -13,10 +13,12 @@
 
 #include "base/map.h"
 #include "daemon/replay/os/threads.h"
+#include "daemon/replay/result/result_waits.h"
 #include "daemon/replay/time/script.h"
 
 #define LOCK_CONDITIONS 4
 #define LIFE_ROLES 8
+#define TOKENS_MAX 4096
 
 /* A wake, and how many threads it may still let go on. */
 struct token {
@@ -37,6 +39,9 @@ struct object {
 	uint64_t balance;
 	uint64_t generation;
 	uint64_t route; /* the key of the counter at which posts arrive, or 0 */
+	ARRAY(struct token) units; /* posts that have not been taken, from `next_unit` on */
+	size_t next_unit;
+	bool in_bulk; /* a take has wanted more than one unit, as of bytes */
 	bool drained_inside; /* the workload made it or takes from it */
 
 	struct point last; /* the latest wake or post */
@@ -48,7 +53,7 @@ struct object {
 	uint64_t next_token; /* the oldest that is left for threads that do not wait */
 };
 
-/* What a thread has done with a condition variable. */
+/* What a thread has done with a condition variable or a counter. */
 struct role {
 	uint64_t generation; /* of the object */
 	bool waits, wakes;
@@ -60,7 +65,7 @@ struct open_wait {
 	struct object *object; /* NULL: the thread does not wait */
 	size_t index; /* among the object's waiters */
 	uint64_t token; /* the first that came after it began */
-	uint64_t host_ns;
+	uint64_t host_ns, order;
 	struct point point;
 	bool global; /* something outside the workload may end it */
 	bool guarded; /* by a lock */
@@ -72,6 +77,7 @@ struct naps {
 	uint64_t count;
 	uint64_t key; /* of the object on which the last one timed out, or 0 */
 	uint64_t began_host_ns, ended_host_ns; /* of the last one */
+	uint64_t length_ns; /* of all together */
 };
 
 /*
@@ -84,6 +90,24 @@ struct outside_wait {
 	uint64_t length_ns;
 };
 
+struct last_poll {
+	uint64_t order, began_host_ns, ended_host_ns;
+};
+
+/* A timer that may end the work of a thread and of its children. */
+struct deadline {
+	uint64_t host_ns, length_ns;
+	uint64_t set_at_step; /* 0 if the thread has slept until then */
+};
+
+/* The work of a thread up to a deadline. */
+struct timed_work {
+	struct deadline deadline;
+	uint64_t first_step, last_step;
+	uint64_t host_ns; /* between those */
+	bool ended_there;
+};
+
 struct life {
 	struct script script;
 	uint32_t number;
@@ -91,9 +115,15 @@ struct life {
 	size_t live_index;
 	uint32_t space;
 	uint64_t step_cpu_ns; /* of its last step */
+	uint32_t call; /* in which it synchronises; see `calls` */
+	enum wait_kind why; /* of the steps that its current event makes */
+	uint64_t order; /* for those */
+	uint64_t previous_order; /* of the last event at which its clock had moved */
+	uint64_t seen_cpu_ns; /* of that */
+	bool off_target, born_off_target;
 
 	struct point birth; /* without one, it begins at birth_ns */
-	uint64_t birth_ns;
+	uint64_t birth_ns, birth_host_ns;
 	uint32_t birth_node;
 	const uint64_t *birth_pinned;
 	struct point killer; /* where another thread ends its process */
@@ -108,7 +138,15 @@ struct life {
 	struct point named_cause; /* from SN_BY_TID */
 	uint64_t queued_ns, queued_until_host_ns; /* from SN_QUEUED */
 	struct outside_wait doubtful; /* its last wait, if only a guess explains that */
+	struct last_poll poll;
+	bool has_guess, has_outside_wait; /* for its last poll, which a receive may yet explain */
 	struct naps naps;
+	uint64_t sleep_ns, childs_sleep_ns; /* the last of its own, and of a child process */
+	struct point spun_for;
+	double unfollowed_s;
+	struct deadline deadline;
+	struct timed_work timed;
+	uint64_t event_host_ns; /* of its latest event */
 	struct point joiner;
 	uint64_t joiner_host_ns;
 };
@@ -122,9 +160,15 @@ struct timeaxis {
 	struct map objects;
 	struct object anything; /* object 0 of SN_WAIT */
 	uint64_t look_ups, sweep_at, generations;
-	uint64_t host_ns;
+	struct point last_signal; /* the latest SN_WAKE of that object */
+	uint64_t last_signal_order;
+	ARRAY(uint64_t) calls; /* their locations; the first is unknown */
+	struct map call_of_location;
+	struct life *worker; /* the thread of the latest tick */
+	uint64_t worker_host_ns;
+	double unfollowed_s[SN_UNFOLLOWED_KINDS]; /* the most of one thread */
+	uint64_t host_ns, events;
 	uint64_t mended; /* events that could not be true as they stood */
-	uint64_t outside_ns;
 	bool failed;
 	struct error error;
 };
@@ -139,6 +183,8 @@ struct point life_step(struct timeaxis *axis, struct life *life, enum step_kind 
 struct point life_step_at(struct timeaxis *axis, struct life *life, uint64_t cpu_ns,
 			  struct step step);
 void life_await(struct timeaxis *axis, struct life *life, struct point point);
+void life_revise(struct timeaxis *axis, struct life *life, enum revisable which,
+		 struct point point);
 void life_begin(struct timeaxis *axis, struct life *life, struct life *parent);
 void life_end(struct timeaxis *axis, struct life *life);
 void observe_start(struct timeaxis *axis, struct life *life, const struct sn_event *event);
@@ -146,6 +192,18 @@ void observe_exit(struct timeaxis *axis, struct life *life, const struct sn_even
 void observe_spawn(struct timeaxis *axis, struct life *life, const struct sn_event *event);
 void observe_join(struct timeaxis *axis, struct life *life, const struct sn_event *event);
 void observe_pin(struct timeaxis *axis, struct life *life, const struct sn_event *event);
+void observe_name(struct timeaxis *axis, struct life *life, const struct sn_event *event);
+void observe_call(struct timeaxis *axis, struct life *life, const struct sn_event *event);
+
+/* deadlines.c */
+void observe_timer(struct timeaxis *axis, struct life *life, const struct sn_event *event);
+void observe_clocked(struct timeaxis *axis, struct life *life, const struct sn_event *event);
+/* After each sleep. */
+void deadline_slept(struct timeaxis *axis, struct life *life);
+/* Before each event of the thread. */
+void deadline_check(struct timeaxis *axis, struct life *life);
+/* Before the thread ends: has a deadline ended it? */
+void deadline_judge(struct timeaxis *axis, struct life *life);
 
 /* objects.c */
 /* The key of the object in an argument; never 0 or MAP_NO_KEY. */
@@ -177,6 +235,10 @@ void observe_wait(struct timeaxis *axis, struct life *life, const struct sn_even
 void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_event *event);
 void observe_wake(struct timeaxis *axis, struct life *life, const struct sn_event *event);
 void observe_sleep(struct timeaxis *axis, struct life *life, const struct sn_event *event);
+void observe_spun(struct timeaxis *axis, struct life *life, const struct sn_event *event);
+struct role *role_of(struct life *life, const struct object *object);
+/* The thread has received or joined something, so that is what its last poll waited for. */
+void withdraw_guess(struct timeaxis *axis, struct life *life, uint64_t cause_host_ns);
 /* Before a thread takes a lock: what it will find there may have been announced by a wake. */
 void await_conditions(struct timeaxis *axis, struct life *life, const struct object *lock);
 /* Something has happened that may end a wait on object 0. */

@@ -54,8 +54,43 @@ static void read_step(struct player *player, struct actor *actor)
 		actor->step.cpu_ns = player->axis->threads->all.items[actor->life->number].cpu_ns;
 }
 
+static enum wait_kind kind_of_wait(const struct step *step)
+{
+	if (step->kind == STEP_OUTSIDE)
+		return WAIT_OUTSIDE;
+	return step->kind == STEP_NAP ? WAIT_SLEEP : step->why;
+}
+
+/*
+ * The wait gets the time that the waits in the waker's chain leave over. Earlier waits in the same
+ * call belong to it, as when a thread joins many.
+ */
+static void count_wait(const struct player *player, struct actor *actor, const struct actor *waker)
+{
+	enum wait_kind kind = kind_of_wait(&actor->step);
+	struct path_waits *waits = &actor->waits;
+	uint32_t call = actor->step.call;
+	double ns = player->now_ns - actor->since_ns;
+
+	if (waker) {
+		double earlier_ns =
+			path_wait_ns(waits, kind, call) - path_wait_ns(&waker->waits, kind, call);
+
+		ns += min(max(earlier_ns, 0), waits->counted_ns - waker->waits.counted_ns);
+		path_copy(waits, &waker->waits);
+	}
+	if (actor->state != ACTOR_BLOCKED && actor->state != ACTOR_ASLEEP)
+		return;
+	if (actor->step.kind == STEP_GUESS)
+		waits->guessed_ns += max(ns, 0);
+	path_add_wait(waits, kind, call, waker ? waker->life->number : SN_NO_THREAD, ns);
+}
+
 static void follow(struct player *player, struct actor *actor, const struct actor *waker)
 {
+	/* A wait for a lock is counted as its time is booked. */
+	if (!player->memory && !wants_lock(actor))
+		count_wait(player, actor, waker);
 	actor_settle(player, actor);
 	if (waker)
 		actor->path = waker->path;
@@ -64,7 +99,7 @@ static void follow(struct player *player, struct actor *actor, const struct acto
 static void bring_to_life(struct player *player, struct actor *actor, const struct actor *parent)
 {
 	follow(player, actor, parent);
-	actor->start_ns = player->now_ns;
+	actor->start_ns = actor->timed_from_ns = player->now_ns;
 	if (player->stall)
 		actor_find_segment(player, actor);
 	read_step(player, actor);
@@ -108,6 +143,10 @@ static void tell_watchers(struct player *player, struct actor *actor)
 void actor_step_done(struct player *player, struct actor *actor)
 {
 	actor->steps_done++;
+	if (actor->steps_done == actor->life->timed.first_step)
+		actor->timed_from_ns = player->now_ns;
+	if (actor->steps_done == actor->life->timed.last_step)
+		actor->timed_until_ns = player->now_ns;
 	if (actor->step.kind != STEP_END)
 		read_step(player, actor);
 	tell_watchers(player, actor);
@@ -120,12 +159,13 @@ static struct point point_of(const struct step *step)
 
 static void play_await(struct player *player, struct actor *actor)
 {
-	if (has_passed(player, point_of(&actor->step))) {
+	if (!actor->step.amount || has_passed(player, point_of(&actor->step))) {
 		actor_step_done(player, actor);
 		return;
 	}
 	leave_core(player, actor, ACTOR_BLOCKED);
 	watch(player, actor, point_of(&actor->step), WATCH_AWAIT);
+	ticks_note_wait(player, actor);
 	break_cycle(player, actor);
 }
 
@@ -138,12 +178,13 @@ static void play_expect(struct player *player, struct actor *actor)
 
 static void play_sleep(struct player *player, struct actor *actor)
 {
-	if (sleep_is_moot(player, actor)) {
+	if (!actor->step.amount || sleep_is_moot(player, actor)) {
 		actor_step_done(player, actor);
 		return;
 	}
 	leave_core(player, actor, ACTOR_ASLEEP);
 	timer_set(player, actor, player->now_ns + (uint64_t)actor->step.amount);
+	ticks_note_sleep(player, actor);
 }
 
 static void tell_time(struct player *player)
@@ -172,7 +213,8 @@ static void play_io(struct player *player, struct actor *actor)
 	double length_ns = idle_io_ns(&player->target->storage, &io);
 
 	tell_time(player);
-	if (player->stall && stall_io(player->stall, &io, &length_ns, player->err))
+	if (player->stall && !actor->off_target &&
+	    stall_io(player->stall, &io, &length_ns, player->err))
 		player->failed = true;
 	leave_core(player, actor, ACTOR_IN_IO);
 	timer_set(player, actor, player->now_ns + length_ns);
@@ -197,27 +239,55 @@ static void play_pin(struct player *player, struct actor *actor)
 	actor_let_go(player, actor, NULL);
 }
 
+static void play_off_target(struct player *player, struct actor *actor)
+{
+	leave_core(player, actor, ACTOR_READY);
+	actor->off_target = actor->step.amount;
+	actor->segment = NULL;
+	if (player->stall)
+		actor_find_segment(player, actor);
+	actor_let_go(player, actor, NULL);
+}
+
+static void play_spin(struct player *player, struct actor *actor)
+{
+	actor->cpu_ns =
+		max(actor->cpu_ns, (double)actor->step.cpu_ns + (uint64_t)actor->step.amount);
+	actor_step_done(player, actor);
+}
+
 static void play_end(struct player *player, struct actor *actor)
 {
 	leave_node(actor);
 	leave_core(player, actor, ACTOR_DONE);
 	player->done_count++;
-	player->critical_path = actor->path;
+	player->last = actor;
 	actor_step_done(player, actor);
 	script_close(&actor->reader);
 	event_queue_free(&actor->watchers);
 }
 
 static void (*const plays[])(struct player *player, struct actor *actor) = {
-	[STEP_MARK] = actor_step_done,	 [STEP_AWAIT] = play_await,
-	[STEP_LOCK] = play_lock,	 [STEP_READ_LOCK] = play_lock,
-	[STEP_UNLOCK] = play_unlock,	 [STEP_POST] = play_post,
-	[STEP_UNPOST] = play_post,	 [STEP_TAKE] = play_take,
-	[STEP_BARRIER] = play_barrier,	 [STEP_SLEEP] = play_sleep,
-	[STEP_NAP] = play_sleep,	 [STEP_EXPECT] = play_expect,
-	[STEP_READ] = play_io,		 [STEP_WRITE] = play_io,
-	[STEP_PIN] = play_pin,		 [STEP_END] = play_end,
+	[STEP_MARK] = actor_step_done,
+	[STEP_AWAIT] = play_await,
+	[STEP_LOCK] = play_lock,
+	[STEP_READ_LOCK] = play_lock,
+	[STEP_UNLOCK] = play_unlock,
+	[STEP_POST] = play_post,
+	[STEP_UNPOST] = play_post,
+	[STEP_TAKE] = play_take,
+	[STEP_BARRIER] = play_barrier,
+	[STEP_OUTSIDE] = play_sleep,
+	[STEP_NAP] = play_sleep,
+	[STEP_EXPECT] = play_expect,
+	[STEP_READ] = play_io,
+	[STEP_WRITE] = play_io,
+	[STEP_PIN] = play_pin,
+	[STEP_END] = play_end,
 	[STEP_ACCESSES] = play_accesses,
+	[STEP_GUESS] = play_await,
+	[STEP_OFF_TARGET] = play_off_target,
+	[STEP_SPIN] = play_spin,
 };
 
 static bool has_reached(const struct player *player, const struct actor *actor, double cpu_ns)
@@ -238,6 +308,8 @@ static void advance(struct player *player, struct actor *actor)
 	while ((!player->memory || merge_accesses(player, actor)) &&
 	       has_reached(player, actor, actor->step.cpu_ns)) {
 		actor->cpu_ns = max(actor->cpu_ns, (double)actor->step.cpu_ns);
+		if (actor->step.why != WAIT_LOCK)
+			actor_end_serial_phase(actor);
 		plays[actor->step.kind](player, actor);
 		if (actor->state != ACTOR_RUNNING || player->failed)
 			return;
@@ -292,6 +364,9 @@ static void fire(struct player *player)
 {
 	struct actor *actor = player->timers[0].actor;
 
+	if (player->running_count == 1 && !player->lock_waiters && !player->ready.first &&
+	    player->actor_count > 1 && player->target->cpu_count > 1)
+		player->alone_ns += player->timers[0].at_ns - player->now_ns;
 	player->now_ns = player->timers[0].at_ns;
 	if (actor->state == ACTOR_RUNNING)
 		advance(player, actor);
@@ -331,6 +406,7 @@ static void set_stage(struct player *player)
 		actor->life = life;
 		actor->stretch = actor->unloaded = 1;
 		actor->until_cpu_ns = INFINITY;
+		actor->off_target = life->born_off_target;
 		actor->node = life->birth_node;
 		actor->pinned = life->birth_pinned;
 		script_open(&actor->reader, &life->script);
@@ -341,12 +417,38 @@ static void set_stage(struct player *player)
 	}
 }
 
+/* Threads count by their work, so that a helper that merely ends with them does not. */
+static struct result_timer timer_of(const struct player *player)
+{
+	double length_ns = 0, cpu_ns = 0, faster = 0;
+
+	for (size_t i = 0; i < player->actor_count; i++) {
+		const struct actor *actor = &player->actors[i];
+		const struct timed_work *timed = &actor->life->timed;
+		double target_ns = actor->timed_until_ns - actor->timed_from_ns;
+
+		if (!timed->ended_there || !(target_ns > 0))
+			continue;
+		length_ns = max(length_ns, (double)timed->deadline.length_ns);
+		cpu_ns += actor->cpu_ns;
+		faster += actor->cpu_ns * (double)timed->host_ns / target_ns;
+	}
+	if (!(cpu_ns > 0))
+		return (struct result_timer){ 0 };
+	return (struct result_timer){ length_ns * 1e-9, faster / cpu_ns };
+}
+
 static int report(const struct player *player, struct result *result)
 {
 	if (array_grow(&result->threads, player->actor_count))
 		return error_no_memory(player->err);
 	result->target_s = player->now_ns * 1e-9;
-	result->critical_path = player->critical_path;
+	result->timer = timer_of(player);
+	if (player->last) {
+		result->critical_path = player->last->path;
+		if (path_report(&player->last->waits, player->axis->calls.items, result))
+			return error_no_memory(player->err);
+	}
 	for (size_t i = 0; i < player->actor_count; i++) {
 		const struct thread *thread = &player->axis->threads->all.items[i];
 		struct result_thread *out = &result->threads.items[i];
@@ -372,6 +474,7 @@ static void player_clear(struct player *player)
 		array_free(&player->actors[i].timeline.spans);
 	}
 	gates_free(player);
+	array_free(&player->tickers);
 	free(player->actors);
 	free(player->timers);
 	free(player->on_cpu);
@@ -416,13 +519,17 @@ int player_merge(const struct timeaxis *axis, struct memory *memory, struct erro
 }
 
 int player_play(const struct timeaxis *axis, struct stall *stall, struct result *result,
-		uint64_t *forced, struct error *err)
+		struct doubts *doubts, struct error *err)
 {
 	struct player player = { .axis = axis, .stall = stall, .err = err };
 
 	play(&player);
 	player.failed = player.failed || report(&player, result);
-	*forced = player.forced;
+	*doubts = player.doubts;
+	if (player.last) {
+		doubts->guessed_s = player.last->waits.guessed_ns * 1e-9;
+		doubts->outside_s = player.last->waits.outside_ns * 1e-9;
+	}
 	player_clear(&player);
 	return player.failed ? -1 : 0;
 }

@@ -14,6 +14,7 @@
 #include "base/event_queue.h"
 #include "daemon/replay/misses/memory.h"
 #include "daemon/replay/time/observer.h"
+#include "daemon/replay/time/path.h"
 #include "daemon/replay/time/stall/stall.h"
 
 /* Two times that differ by less than this share of the clock may be the same double. */
@@ -48,11 +49,18 @@ struct actor {
 	bool in_batch; /* its next step comes after the rest of that */
 	double start_ns;
 	struct time_parts parts, path;
+	struct path_waits waits; /* of `path` */
+	double alone_seen_ns; /* the player's alone_ns at since_ns */
+	double serial_ns; /* it has run alone, and no wait has got that time yet */
+	uint32_t holder; /* of the lock that it waits for */
+	double timed_from_ns, timed_until_ns; /* when it passed the ends of its timed work */
 	struct timeline timeline;
 
 	uint32_t node, longest_node;
 	double node_since_cpu_ns, longest_cpu_ns;
 	const uint64_t *pinned;
+	bool is_ticker; /* it is in that list */
+	bool off_target; /* it runs without a core */
 	uint32_t cpu;
 	size_t running_index;
 	double slice_end_ns;
@@ -75,8 +83,16 @@ struct timer {
 struct gate {
 	int64_t count; /* of holders, units or arrivals */
 	struct actor *writer;
+	struct actor *holder; /* the latest to get the lock, while it has it */
 	struct actor_queue waiters;
 	struct gate *next_spare;
+};
+
+/* What the play had to assume. */
+struct doubts {
+	uint64_t cut_short; /* waits that could not end */
+	double cut_short_s; /* the longest of them */
+	double guessed_s, outside_s; /* on the critical path */
 };
 
 struct player {
@@ -90,7 +106,9 @@ struct player {
 
 	struct actor *actors;
 	size_t actor_count, done_count;
-	struct time_parts critical_path;
+	const struct actor *last; /* to end */
+	double alone_ns; /* for which one thread ran, and none waited for a lock or a core */
+	size_t lock_waiters;
 
 	struct timer *timers;
 	size_t timer_count;
@@ -109,14 +127,23 @@ struct player {
 	double solved_ns;
 	double told_ns; /* the time that `stall` knows */
 
+	ARRAY(struct actor *) tickers; /* all that sleep until a tick, and some that did */
+	uint64_t
+		waited_order; /* the latest event of the host at which an actor has begun to wait */
+
 	struct map gates;
 	struct gate *spare_gates;
-	uint64_t forced;
+	struct doubts doubts;
 };
 
 static inline bool has_passed(const struct player *player, struct point point)
 {
 	return point.steps && player->actors[point.thread].steps_done >= point.steps;
+}
+
+static inline bool wants_lock(const struct actor *actor)
+{
+	return actor->step.kind == STEP_LOCK || actor->step.kind == STEP_READ_LOCK;
 }
 
 static inline void queue_append(struct actor_queue *queue, struct actor *actor)
@@ -138,15 +165,18 @@ static inline struct actor *queue_take(struct actor_queue *queue, struct actor *
 }
 
 /* player.c */
-/* `forced` counts the waits that had to be cut short for the play to go on. */
 int player_play(const struct timeaxis *axis, struct stall *stall, struct result *result,
-		uint64_t *forced, struct error *err);
+		struct doubts *doubts, struct error *err);
 int player_merge(const struct timeaxis *axis, struct memory *memory, struct error *err);
 void player_out_of_memory(struct player *player);
 /* The actor is past its step. */
 void actor_step_done(struct player *player, struct actor *actor);
 /* A blocked actor is past its step, thanks to `waker` if that is not NULL. */
 void actor_let_go(struct player *player, struct actor *actor, const struct actor *waker);
+
+/* ticks.c: the actor has just blocked, or has just gone to sleep. */
+void ticks_note_wait(struct player *player, const struct actor *actor);
+void ticks_note_sleep(struct player *player, struct actor *actor);
 
 /* merge.c */
 void merge_start(struct player *player);
@@ -161,6 +191,8 @@ void timer_cancel(struct player *player, struct actor *actor);
 /* cores.c */
 /* Books the time since the actor was last brought up to date. */
 void actor_settle(struct player *player, struct actor *actor);
+/* Gives the time for which the actor has run alone to the call that it has come to. */
+void actor_end_serial_phase(struct actor *actor);
 /* Takes up the segment that the actor has come to. It is slowed by the load as it was before. */
 void actor_find_segment(struct player *player, struct actor *actor);
 /* Whether another thread runs on its core. */

@@ -2,6 +2,12 @@
 
 #define BLOCK_STEPS 512
 
+static const enum step_kind revisable_kinds[REVISABLES] = {
+	[REVISE_EXPECT] = STEP_EXPECT,
+	[REVISE_GUESS] = STEP_GUESS,
+	[REVISE_OUTSIDE] = STEP_OUTSIDE,
+};
+
 /* In the file each block follows such a header. `next` comes first: it is written again later. */
 struct block_header {
 	uint64_t next;
@@ -26,9 +32,12 @@ static int write_block(struct script *script, struct spill *spill, struct error 
 		script->first_block = block;
 	else if (spill_write(spill, &block, sizeof(block), script->last_block, err))
 		return -1;
-	if (script->expect_number >= steps_in_file(script))
-		script->expect_offset = body + (script->expect_number - steps_in_file(script)) *
-						       sizeof(struct step);
+	for (int which = 0; which < REVISABLES; which++) {
+		uint64_t index = script->latest[which].number - steps_in_file(script);
+
+		if (index < header.count)
+			script->latest[which].offset = body + index * sizeof(struct step);
+	}
 	script->last_block = block;
 	script->tail.count = 0;
 	return 0;
@@ -52,24 +61,27 @@ int script_append(struct script *script, struct spill *spill, struct step step, 
 	if (!slot)
 		return error_no_memory(err);
 	*slot = step;
-	if (step.kind == STEP_EXPECT)
-		script->expect_number = script->steps;
+	for (int which = 0; which < REVISABLES; which++)
+		if (step.kind == revisable_kinds[which])
+			script->latest[which].number = script->steps;
 	script->steps++;
 	return 0;
 }
 
-int script_expect(struct script *script, struct spill *spill, struct point point, struct error *err)
+int script_revise(struct script *script, struct spill *spill, enum revisable which,
+		  struct point point, struct error *err)
 {
-	bool in_file = script->expect_number < steps_in_file(script);
+	uint64_t number = script->latest[which].number, offset = script->latest[which].offset;
+	bool in_file = number < steps_in_file(script);
 	struct step copy, *step = &copy;
 
 	if (!in_file)
-		step = &script->tail.items[script->expect_number - steps_in_file(script)];
-	else if (spill_read(spill, step, sizeof(*step), script->expect_offset, err))
+		step = &script->tail.items[number - steps_in_file(script)];
+	else if (spill_read(spill, step, sizeof(*step), offset, err))
 		return -1;
 	step->object = point.thread;
 	step->amount = point.steps;
-	return in_file ? spill_write(spill, step, sizeof(*step), script->expect_offset, err) : 0;
+	return in_file ? spill_write(spill, step, sizeof(*step), offset, err) : 0;
 }
 
 void script_free(struct script *script)

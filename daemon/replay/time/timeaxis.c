@@ -1,12 +1,14 @@
 #include "daemon/replay/time/timeaxis.h"
 
+#include <math.h>
+#include <simnuma/event_code.h>
 #include <simnuma/event_kernel.h>
 
 #include "base/util.h"
 #include "daemon/replay/time/observer.h"
 #include "daemon/replay/time/player.h"
 
-/* Waits for the outside are worth a warning from this share of the predicted time. */
+/* Guesses matter from this share of the predicted time, the error that the tests allow. */
 #define NOTABLE_SHARE 0.1
 
 typedef void observe_fn(struct timeaxis *axis, struct life *life, const struct sn_event *event);
@@ -33,17 +35,48 @@ static void observe_accesses(struct timeaxis *axis, struct life *life, const str
 		axis->failed = script_append(&life->script, &axis->spill, step, &axis->error);
 }
 
-static observe_fn *const observers[UINT8_MAX + 1] = {
-	[SN_SPAWN] = observe_spawn,	[SN_START] = observe_start,
-	[SN_EXIT] = observe_exit,	[SN_LOCK] = observe_lock,
-	[SN_UNLOCK] = observe_unlock,	[SN_HELD] = observe_held,
-	[SN_POST] = observe_post,	[SN_TAKE] = observe_take,
-	[SN_BARRIER] = observe_barrier, [SN_WAIT] = observe_wait,
-	[SN_WOKEN] = observe_woken,	[SN_WAKE] = observe_wake,
-	[SN_SLEEP] = observe_sleep,	[SN_JOIN] = observe_join,
-	[SN_IO] = observe_io,		[SN_PIN] = observe_pin,
-	[SN_ROUTE] = observe_route,	[SN_RELEASES] = observe_releases,
-	[SN_QUEUED] = observe_queued,
+static void observe_unfollowed(struct timeaxis *axis, struct life *life,
+			       const struct sn_event *event)
+{
+	uint64_t kind = sn_arg(event, 0), ns = sn_arg(event, 1);
+
+	if (kind >= SN_UNFOLLOWED_KINDS || life->off_target)
+		return;
+	life->unfollowed_s += (double)ns * 1e-9;
+	axis->unfollowed_s[kind] =
+		max(axis->unfollowed_s[kind], ns ? life->unfollowed_s : INFINITY);
+}
+
+/* With the kind of the waits that the event leads to, unless its observer knows better. */
+static const struct {
+	observe_fn *observe;
+	enum wait_kind why;
+} observers[UINT8_MAX + 1] = {
+	[SN_SPAWN] = { observe_spawn, WAIT_JOIN },
+	[SN_START] = { observe_start, WAIT_JOIN },
+	[SN_NAME] = { observe_name, WAIT_JOIN },
+	[SN_EXIT] = { observe_exit, WAIT_JOIN },
+	[SN_LOCK] = { observe_lock, WAIT_LOCK },
+	[SN_UNLOCK] = { observe_unlock, WAIT_LOCK },
+	[SN_HELD] = { observe_held, WAIT_LOCK },
+	[SN_POST] = { observe_post, WAIT_MESSAGE },
+	[SN_TAKE] = { observe_take, WAIT_MESSAGE },
+	[SN_BARRIER] = { observe_barrier, WAIT_BARRIER },
+	[SN_WAIT] = { observe_wait, WAIT_CONDITION },
+	[SN_WOKEN] = { observe_woken, WAIT_CONDITION },
+	[SN_WAKE] = { observe_wake, WAIT_BARRIER },
+	[SN_SLEEP] = { observe_sleep, WAIT_SLEEP },
+	[SN_JOIN] = { observe_join, WAIT_JOIN },
+	[SN_IO] = { observe_io, WAIT_OUTSIDE },
+	[SN_PIN] = { observe_pin, WAIT_JOIN },
+	[SN_ROUTE] = { observe_route, WAIT_MESSAGE },
+	[SN_SPUN] = { observe_spun, WAIT_SPIN },
+	[SN_TIMER] = { observe_timer, WAIT_SLEEP },
+	[SN_CLOCKED] = { observe_clocked, WAIT_SLEEP },
+	[SN_UNFOLLOWED] = { observe_unfollowed, WAIT_SPIN },
+	[SN_RELEASES] = { observe_releases, WAIT_POLL },
+	[SN_QUEUED] = { observe_queued, WAIT_POLL },
+	[SN_SYNC_CALL] = { observe_call, WAIT_POLL },
 };
 
 struct timeaxis *timeaxis_new(const struct threads *threads, struct error *err)
@@ -72,6 +105,8 @@ void timeaxis_free(struct timeaxis *axis)
 	}
 	array_free(&axis->lives);
 	array_free(&axis->live);
+	array_free(&axis->calls);
+	map_free(&axis->call_of_location);
 	map_free(&axis->last_of_process);
 	sync_objects_free(axis);
 	spill_close(&axis->spill);
@@ -96,6 +131,27 @@ static struct life *living(struct timeaxis *axis, uint32_t number)
 	return life;
 }
 
+static void observe(struct timeaxis *axis, struct life *life, const struct sn_event *event)
+{
+	life->why = observers[event->type].why;
+	life->order = ++axis->events;
+	deadline_check(axis, life);
+	if (memory_takes(event))
+		observe_accesses(axis, life, event);
+	if (observers[event->type].observe) {
+		observers[event->type].observe(axis, life, event);
+		sync_objects_sweep(axis);
+	}
+	/* A tick says that the thread has been working for a while. */
+	if (event->type == SN_TICK && event->words) {
+		axis->worker = life;
+		axis->worker_host_ns = axis->host_ns;
+	}
+	if (event->cpu_ns > life->seen_cpu_ns)
+		life->previous_order = axis->events;
+	life->seen_cpu_ns = max(life->seen_cpu_ns, event->cpu_ns);
+}
+
 int timeaxis_observe(struct timeaxis *axis, const struct sn_event *event, struct error *err)
 {
 	struct life *life;
@@ -104,12 +160,8 @@ int timeaxis_observe(struct timeaxis *axis, const struct sn_event *event, struct
 	if (event->thread >= axis->threads->all.count)
 		return 0;
 	life = living(axis, event->thread);
-	if (life && !life->ended && memory_takes(event))
-		observe_accesses(axis, life, event);
-	if (life && !life->ended && observers[event->type]) {
-		observers[event->type](axis, life, event);
-		sync_objects_sweep(axis);
-	}
+	if (life && !life->ended)
+		observe(axis, life, event);
 	return status(axis, err);
 }
 
@@ -125,10 +177,27 @@ static void end_all_lives(struct timeaxis *axis)
 	}
 }
 
-static int warn(const struct timeaxis *axis, uint64_t forced, struct result *result)
+static const char *why_untrusted(const struct timeaxis *axis, const struct doubts *doubts,
+				 double notable_s)
 {
-	double outside_s = axis->outside_ns * 1e-9;
+	if (doubts->cut_short_s > notable_s)
+		return "waits could not end on the target, and were cut short";
+	if (axis->unfollowed_s[SN_UNFOLLOWED_MPI] > notable_s)
+		return "the program waits in MPI calls that are not followed";
+	if (axis->unfollowed_s[SN_UNFOLLOWED_SPIN] > notable_s)
+		return "threads spin, and what they wait for is not known";
+	if (doubts->outside_s > notable_s)
+		return "much of it is waiting for things outside the workload";
+	return doubts->guessed_s > notable_s ? "what ended some long waits had to be guessed"
+					     : NULL;
+}
 
+static int warn(const struct timeaxis *axis, const struct doubts *doubts, struct result *result)
+{
+	double outside_s = doubts->outside_s, notable_s = NOTABLE_SHARE * result->target_s;
+	uint64_t forced = doubts->cut_short;
+
+	result->untrusted = result->untrusted ?: why_untrusted(axis, doubts, notable_s);
 	if (axis->mended &&
 	    result_warn(result,
 			"%llu synchronisation events lack their counterpart, so the "
@@ -140,7 +209,7 @@ static int warn(const struct timeaxis *axis, uint64_t forced, struct result *res
 				  "the predicted time is less exact",
 				  (unsigned long long)forced))
 		return -1;
-	if (min(outside_s, result->critical_path.sync_s) > NOTABLE_SHARE * result->target_s)
+	if (outside_s > notable_s)
 		return result_warn(result,
 				   "threads waited %.3g s for things outside the workload; those "
 				   "waits are taken to last as long on the target",
@@ -157,10 +226,10 @@ int timeaxis_merge(struct timeaxis *axis, struct memory *memory, struct error *e
 int timeaxis_run(struct timeaxis *axis, struct stall *stall, struct result *result,
 		 struct error *err)
 {
-	uint64_t forced;
+	struct doubts doubts;
 
 	end_all_lives(axis);
-	if (status(axis, err) || player_play(axis, stall, result, &forced, err))
+	if (status(axis, err) || player_play(axis, stall, result, &doubts, err))
 		return -1;
-	return warn(axis, forced, result) ? error_no_memory(err) : 0;
+	return warn(axis, &doubts, result) ? error_no_memory(err) : 0;
 }

@@ -10,13 +10,12 @@
 #include "base/util.h"
 #include "daemon/replay/time/observer.h"
 
-#define TOKENS_MAX 4096
 /* Fewer sleeps in a row than this are not taken for polling. */
 #define POLLING_NAPS 3
 /* Even a busy host runs a thread sooner than this after its wake-up. */
 #define WAKE_DELAY_MAX_NS 100000000
 
-static struct role *role_of(struct life *life, const struct object *object)
+struct role *role_of(struct life *life, const struct object *object)
 {
 	struct role *role = &life->roles[object->generation % LIFE_ROLES];
 
@@ -114,6 +113,7 @@ void await_conditions(struct timeaxis *axis, struct life *life, const struct obj
 	bool just_woken = life->just_woken;
 
 	life->just_woken = false;
+	life->why = WAIT_CONDITION;
 	for (size_t i = 0; i < LOCK_CONDITIONS && lock->conditions[i] && !just_woken; i++) {
 		struct object *condition = sync_object_find(axis, lock->conditions[i]);
 		struct role *role = condition ? role_of(life, condition) : NULL;
@@ -127,6 +127,7 @@ void await_conditions(struct timeaxis *axis, struct life *life, const struct obj
 		role->awaited = condition->last_taken;
 		life_await(axis, life, role->awaited);
 	}
+	life->why = WAIT_LOCK;
 }
 
 /* Notes that the lock in an argument guards the condition, and returns that lock or NULL. */
@@ -182,11 +183,13 @@ void observe_wait(struct timeaxis *axis, struct life *life, const struct sn_even
 	role_of(life, object)->waits = true;
 	life->named_cause.steps = 0;
 	life->doubtful = (struct outside_wait){ 0 };
+	life->has_guess = life->has_outside_wait = false;
 	life->wait = (struct open_wait){
 		.object = object,
 		.index = object->waiters.count - 1,
 		.token = tokens_end(object),
 		.host_ns = axis->host_ns,
+		.order = axis->events,
 		.global = event->flags & SN_GLOBAL || !sn_arg(event, 0),
 		.guarded = guard(axis, life, event, 1, object->key),
 		.point = life_step(axis, life, STEP_MARK, 0, 0),
@@ -248,6 +251,10 @@ void observe_wake(struct timeaxis *axis, struct life *life, const struct sn_even
 	    (role->waits || object->waiters.count > 1))
 		gather_waiters(axis, life, object, lock);
 	leave_token(axis, object, life_step(axis, life, STEP_MARK, 0, 0), uses, lock);
+	if (object == &axis->anything) {
+		axis->last_signal = object->last;
+		axis->last_signal_order = axis->events;
+	}
 }
 
 /* The wait for the outside that would end now, after this long. */
@@ -267,9 +274,8 @@ static struct outside_wait outside_wait_of(const struct timeaxis *axis, struct l
 void take_outside_wait(struct timeaxis *axis, struct life *life, struct outside_wait wait)
 {
 	life_await(axis, life, wait.after);
-	axis->outside_ns += wait.length_ns;
 	if (wait.length_ns)
-		life_step(axis, life, STEP_SLEEP, 0, wait.length_ns);
+		life_step(axis, life, STEP_OUTSIDE, 0, wait.length_ns);
 }
 
 void wait_outside(struct timeaxis *axis, struct life *life, uint64_t host_ns)
@@ -286,6 +292,8 @@ static void nap(struct timeaxis *axis, struct life *life, uint64_t key, uint64_t
 		*naps = (struct naps){ .key = key, .ended_host_ns = axis->host_ns };
 	}
 	naps->count++;
+	naps->length_ns += length_ns;
+	life->order = axis->events;
 	naps->began_host_ns = naps->ended_host_ns;
 	naps->ended_host_ns = axis->host_ns;
 	life_step(axis, life, STEP_NAP, 0, length_ns);
@@ -293,8 +301,8 @@ static void nap(struct timeaxis *axis, struct life *life, uint64_t key, uint64_t
 
 static void naps_were_for(struct timeaxis *axis, struct life *life, struct point cause)
 {
-	if (cause.steps && cause.thread != life->number && !axis->failed)
-		axis->failed = script_expect(&life->script, &axis->spill, cause, &axis->error);
+	if (cause.steps && cause.thread != life->number)
+		life_revise(axis, life, REVISE_EXPECT, cause);
 	life->naps.count = 0;
 }
 
@@ -331,6 +339,8 @@ static struct point cause_of_wait(struct timeaxis *axis, struct life *life)
 
 	if (life->named_cause.steps)
 		return life->named_cause;
+	if (object == &axis->anything && axis->last_signal_order > life->wait.order)
+		return axis->last_signal;
 	if (cause.steps)
 		return cause;
 	/* A wake is emitted before it takes effect, so it may be older than the wait that it ends.
@@ -340,15 +350,43 @@ static struct point cause_of_wait(struct timeaxis *axis, struct life *life)
 	return cause;
 }
 
-/* The cause of a poll's end is a guess, which a read from the outside may yet prove wrong. */
-static void doubt_cause(struct timeaxis *axis, struct life *life, uint64_t host_ns)
+/*
+ * No event names what has ended a poll. If the thread then receives something, the guess is
+ * withdrawn; if that came from outside, the guess is `doubtful`.
+ */
+static void guess_cause(struct timeaxis *axis, struct life *life, struct point cause,
+			uint64_t host_ns)
 {
 	struct outside_wait wait = outside_wait_of(axis, life, host_ns);
+	bool outside = !cause.steps || wait.length_ns > WAKE_DELAY_MAX_NS;
 
-	if (wait.length_ns > WAKE_DELAY_MAX_NS)
-		take_outside_wait(axis, life, wait);
+	if (outside && wait.after.steps)
+		cause = wait.after;
+	life->has_guess = cause.steps && cause.thread != life->number;
+	if (life->has_guess)
+		life_step(axis, life, STEP_GUESS, cause.thread, cause.steps);
+	life->has_outside_wait = outside && wait.length_ns;
+	if (life->has_outside_wait)
+		life_step(axis, life, STEP_OUTSIDE, 0, wait.length_ns);
 	else
 		life->doubtful = wait;
+	life->poll = (struct last_poll){ life->wait.order, life->wait.host_ns, axis->host_ns };
+}
+
+void withdraw_guess(struct timeaxis *axis, struct life *life, uint64_t cause_host_ns)
+{
+	/* What came after the poll's end did not end it. */
+	if (cause_host_ns > life->poll.ended_host_ns ||
+	    (!life->has_guess && !life->has_outside_wait))
+		return;
+	if (life->has_guess)
+		life_revise(axis, life, REVISE_GUESS, (struct point){ 0 });
+	if (life->has_outside_wait &&
+	    life->poll.ended_host_ns - max(cause_host_ns, life->poll.began_host_ns) <=
+		    WAKE_DELAY_MAX_NS)
+		life_revise(axis, life, REVISE_OUTSIDE, (struct point){ 0 });
+	life->has_guess = life->has_outside_wait = false;
+	life->order = life->poll.order;
 }
 
 void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_event *event)
@@ -363,6 +401,8 @@ void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_eve
 		return;
 	}
 	life->just_woken = life->wait.guarded;
+	life->order = life->wait.order;
+	life->why = object == &axis->anything ? WAIT_POLL : WAIT_CONDITION;
 	if (event->flags & SN_TIMED_OUT) {
 		nap(axis, life, object->key, sn_arg(event, 0) ?: host_ns);
 		/* The wake may have come between the time-out and the thread's return. */
@@ -373,15 +413,70 @@ void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_eve
 	}
 	cause = cause_of_wait(axis, life);
 	end_time_outs(axis, life, object->key, cause);
-	life_await(axis, life, cause);
-	if (!at_once && !cause.steps && life->wait.global)
-		wait_outside(axis, life, host_ns);
-	else if (!at_once && object == &axis->anything && !life->named_cause.steps)
-		doubt_cause(axis, life, host_ns);
+	if (object == &axis->anything && !life->named_cause.steps) {
+		guess_cause(axis, life, cause, at_once ? 0 : host_ns);
+	} else {
+		life_await(axis, life, cause);
+		if (!at_once && !cause.steps && life->wait.global)
+			wait_outside(axis, life, host_ns);
+	}
 	abandon_wait(axis, life);
+}
+
+/*
+ * The thread has slept once more after it looked for something, or is the next `sleep` of a
+ * script's loop. What it polls for comes from whoever works meanwhile.
+ */
+static bool polls(struct timeaxis *axis, struct life *life, const struct sn_event *event)
+{
+	const struct thread *thread = &axis->threads->all.items[life->number];
+	struct life *parent = life->birth.steps ? axis->lives.items[life->birth.thread] : NULL;
+	uint64_t length_ns = sn_arg(event, 0);
+	bool again = life->sleep_ns == length_ns && event->flags & SN_LOOKED;
+
+	if (!life->sleep_ns && parent && thread->tid == thread->pid) {
+		again = parent->childs_sleep_ns == length_ns;
+		parent->childs_sleep_ns = length_ns;
+	}
+	life->sleep_ns = length_ns;
+	return again;
 }
 
 void observe_sleep(struct timeaxis *axis, struct life *life, const struct sn_event *event)
 {
-	nap(axis, life, 0, sn_arg(event, 0));
+	struct life *worker = axis->worker;
+	uint64_t length_ns = sn_arg(event, 0);
+
+	/* The sleep in which the work has stopped stays whole, as the last one of a poll is. */
+	if (polls(axis, life, event) && worker && worker != life && !worker->ended &&
+	    !worker->wait.object && axis->host_ns - axis->worker_host_ns < length_ns / 2) {
+		life->naps.count = 0;
+		nap(axis, life, 0, length_ns);
+		naps_were_for(axis, life, life_step(axis, worker, STEP_MARK, 0, 0));
+		return;
+	}
+	nap(axis, life, 0, length_ns);
+	deadline_slept(axis, life);
+}
+
+/* The loop was still waiting when the other thread had come this far. */
+void observe_spun(struct timeaxis *axis, struct life *life, const struct sn_event *event)
+{
+	uint64_t number = sn_arg(event, 1);
+	struct life *worker = number < axis->lives.count ? axis->lives.items[number] : NULL;
+	uint64_t spun_ns =
+		min(sn_arg(event, 0), event->cpu_ns - min(life->step_cpu_ns, event->cpu_ns));
+	struct point point;
+
+	if (!worker || !worker->born || worker == life)
+		return;
+	life_step_at(axis, life, event->cpu_ns - spun_ns,
+		     (struct step){ .kind = STEP_SPIN, .amount = min(spun_ns, STEP_AMOUNT_MAX) });
+	point = (struct point){ number, worker->script.steps };
+	if (worker->step_cpu_ns < axis->threads->all.items[number].cpu_ns)
+		point = life_step(axis, worker, STEP_MARK, 0, 0);
+	if (point.thread != life->spun_for.thread || point.steps != life->spun_for.steps)
+		life_await(axis, life, point);
+	life->spun_for = point;
+	life->step_cpu_ns = max(life->step_cpu_ns, event->cpu_ns);
 }
