@@ -59,6 +59,7 @@ static int try_on(struct advisor *advisor, const struct target *target, const st
 	const struct result *base = advisor->result;
 	struct replay_options options = { .policy = trial->policy ? trial->policy : base->policy,
 					  .place = trial->place ? trial->place : base->place,
+					  .outside = advisor->options.outside,
 					  .seed = advisor->options.seed,
 					  .jobs = advisor->options.jobs,
 					  .progress = advisor->options.progress,
