@@ -9,8 +9,8 @@
 #define SECOND_NS 1000000000ULL
 /* Load generators take their lengths in whole seconds. */
 #define SHORTEST_NS SECOND_NS
-/* "Just": within a fifth of the length. wrk's threads look at their flag every 0.1 s. */
-#define NEARNESS 5
+/* wrk's threads look at their flag every 0.1 s, and then need a core of the host. */
+#define JUST_NS 150000000
 /* A thread that reads the clock starts and stops a time slice or two off the second. */
 #define CLOCK_SLACK_NS 10000000
 
@@ -49,7 +49,7 @@ static bool has_just_passed(const struct timeaxis *axis, const struct life *life
 {
 	return deadline.length_ns && life->event_host_ns < deadline.host_ns &&
 	       deadline.host_ns <= axis->host_ns &&
-	       deadline.host_ns - life->event_host_ns < deadline.length_ns / NEARNESS;
+	       deadline.host_ns - life->event_host_ns < JUST_NS;
 }
 
 void deadline_check(struct timeaxis *axis, struct life *life)
@@ -80,6 +80,5 @@ void deadline_judge(struct timeaxis *axis, struct life *life)
 	const struct deadline *deadline = &life->timed.deadline;
 
 	deadline_check(axis, life);
-	life->timed.ended_there =
-		axis->host_ns - deadline->host_ns < deadline->length_ns / NEARNESS;
+	life->timed.ended_there = axis->host_ns - deadline->host_ns < JUST_NS;
 }

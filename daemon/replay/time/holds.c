@@ -122,16 +122,37 @@ static void note_units(struct timeaxis *axis, struct life *life, struct object *
 		axis_out_of_memory(axis);
 }
 
-static void await_unit(struct timeaxis *axis, struct life *life, struct object *counter)
+static void take_units(struct timeaxis *axis, struct life *life, struct object *counter,
+		       uint64_t amount)
 {
-	struct token *token;
+	struct point point = { 0 };
 
 	role_of(life, counter)->waits = true;
-	if (counter->next_unit >= counter->units.count)
-		return;
-	token = &counter->units.items[counter->next_unit];
-	counter->next_unit += !--token->uses;
-	life_await(axis, life, token->point);
+	counter->has_takers |= counter->taker && counter->taker != life->number + 1;
+	counter->taker = life->number + 1;
+	while (amount && counter->next_unit < counter->units.count) {
+		struct token *token = &counter->units.items[counter->next_unit];
+		uint32_t taken = min(amount, (uint64_t)token->uses);
+
+		point = taken ? token->point : point;
+		amount -= taken;
+		token->uses -= taken;
+		counter->next_unit += !token->uses;
+	}
+	if (counter->has_takers)
+		life_await(axis, life, point);
+}
+
+static void take_back_units(const struct life *life, struct object *counter, uint64_t amount)
+{
+	for (size_t i = counter->units.count; i-- > counter->next_unit;) {
+		struct token *token = &counter->units.items[i];
+
+		if (token->point.thread == life->number) {
+			token->uses -= min(amount, (uint64_t)token->uses);
+			return;
+		}
+	}
 }
 
 void observe_post(struct timeaxis *axis, struct life *life, const struct sn_event *event)
@@ -146,7 +167,7 @@ void observe_post(struct timeaxis *axis, struct life *life, const struct sn_even
 	if (event->flags & SN_UNDO) {
 		if (!counter->drained_inside)
 			wait_outside(axis, life, sn_arg(event, 2));
-		counter->in_bulk = true;
+		take_back_units(life, counter, amount);
 		amount = min(amount, counter->balance);
 		counter->balance -= amount;
 		life_step(axis, life, STEP_UNPOST, counter_key(counter), amount);
@@ -160,8 +181,7 @@ void observe_post(struct timeaxis *axis, struct life *life, const struct sn_even
 	counter->balance += amount;
 	counter->last = life_step(axis, life, STEP_POST, counter_key(counter), amount);
 	counter->last_host_ns = axis->host_ns;
-	if (!counter->in_bulk)
-		note_units(axis, life, counter, amount);
+	note_units(axis, life, counter, amount);
 	if (event->flags & SN_GLOBAL)
 		wake_anything(axis, counter->last);
 }
@@ -203,11 +223,10 @@ void observe_take(struct timeaxis *axis, struct life *life, const struct sn_even
 	counter->balance -= amount;
 	counter->drained_inside = true;
 	end_time_outs(axis, life, counter->key, counter->last);
-	counter->in_bulk |= wanted > 1;
 	if (amount || (!wanted && counter->last_host_ns > life->poll.began_host_ns))
 		withdraw_guess(axis, life, counter->last_host_ns);
-	if (amount && !counter->in_bulk)
-		await_unit(axis, life, counter);
+	if (amount)
+		take_units(axis, life, counter, amount);
 	if (amount)
 		life_step(axis, life, STEP_TAKE, counter_key(counter), amount);
 	else if (blocked_ns && life->named_cause.steps)

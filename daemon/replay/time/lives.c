@@ -120,6 +120,17 @@ void life_end(struct timeaxis *axis, struct life *life)
 		axis_out_of_memory(axis);
 }
 
+/* Of a thread whose process has ended without an exit. */
+static struct point fatal_signal(const struct timeaxis *axis, const struct life *life)
+{
+	bool from_elsewhere = axis->threads->all.items[axis->last_signal.thread].pid !=
+			      thread_of(axis, life)->pid;
+
+	return from_elsewhere && axis->last_signal_host_ns + WAKE_DELAY_MAX_NS > life->event_host_ns
+		       ? axis->last_signal
+		       : (struct point){ 0 };
+}
+
 /* Ends the threads of a process but `spared`, who then comes after them if it is a `joiner`. */
 static void end_process(struct timeaxis *axis, uint32_t pid, struct life *spared, bool joiner)
 {
@@ -133,7 +144,7 @@ static void end_process(struct timeaxis *axis, uint32_t pid, struct life *spared
 			continue;
 		if (!joiner && !killer.steps)
 			killer = life_step(axis, spared, STEP_MARK, 0, 0);
-		other->killer = killer;
+		other->killer = joiner ? fatal_signal(axis, other) : killer;
 		life_end(axis, other);
 		if (joiner)
 			life_await(axis, spared, latest_point(other));

@@ -19,6 +19,8 @@
 #define LOCK_CONDITIONS 4
 #define LIFE_ROLES 8
 #define TOKENS_MAX 4096
+/* Even a busy host runs a thread sooner than this after its wake-up. */
+#define WAKE_DELAY_MAX_NS 100000000
 
 /* A wake, and how many threads it may still let go on. */
 struct token {
@@ -41,7 +43,8 @@ struct object {
 	uint64_t route; /* the key of the counter at which posts arrive, or 0 */
 	ARRAY(struct token) units; /* posts that have not been taken, from `next_unit` on */
 	size_t next_unit;
-	bool in_bulk; /* a take has wanted more than one unit, as of bytes */
+	uint32_t taker; /* the latest, plus 1 */
+	bool has_takers; /* more than one */
 	bool drained_inside; /* the workload made it or takes from it */
 
 	struct point last; /* the latest wake or post */
@@ -142,6 +145,8 @@ struct life {
 	bool has_guess, has_outside_wait; /* for its last poll, which a receive may yet explain */
 	struct naps naps;
 	uint64_t sleep_ns, childs_sleep_ns; /* the last of its own, and of a child process */
+	uint64_t slept_cpu_ns; /* at its last sleep */
+	bool backs_off;
 	struct point spun_for;
 	double unfollowed_s;
 	struct deadline deadline;
@@ -161,7 +166,7 @@ struct timeaxis {
 	struct object anything; /* object 0 of SN_WAIT */
 	uint64_t look_ups, sweep_at, generations;
 	struct point last_signal; /* the latest SN_WAKE of that object */
-	uint64_t last_signal_order;
+	uint64_t last_signal_order, last_signal_host_ns;
 	ARRAY(uint64_t) calls; /* their locations; the first is unknown */
 	struct map call_of_location;
 	struct life *worker; /* the thread of the latest tick */

@@ -58,7 +58,7 @@ static enum wait_kind kind_of_wait(const struct step *step)
 {
 	if (step->kind == STEP_OUTSIDE)
 		return WAIT_OUTSIDE;
-	return step->kind == STEP_NAP ? WAIT_SLEEP : step->why;
+	return step->kind == STEP_NAP || step->kind == STEP_TICK ? WAIT_SLEEP : step->why;
 }
 
 /*
@@ -118,7 +118,7 @@ void actor_let_go(struct player *player, struct actor *actor, const struct actor
 static bool sleep_is_moot(const struct player *player, const struct actor *actor)
 {
 	return has_passed(player, actor->life->killer) ||
-	       (actor->step.kind == STEP_NAP && has_passed(player, actor->expected));
+	       (actor->step.kind != STEP_OUTSIDE && has_passed(player, actor->expected));
 }
 
 static void tell_watchers(struct player *player, struct actor *actor)
@@ -268,25 +268,16 @@ static void play_end(struct player *player, struct actor *actor)
 }
 
 static void (*const plays[])(struct player *player, struct actor *actor) = {
-	[STEP_MARK] = actor_step_done,
-	[STEP_AWAIT] = play_await,
-	[STEP_LOCK] = play_lock,
-	[STEP_READ_LOCK] = play_lock,
-	[STEP_UNLOCK] = play_unlock,
-	[STEP_POST] = play_post,
-	[STEP_UNPOST] = play_post,
-	[STEP_TAKE] = play_take,
-	[STEP_BARRIER] = play_barrier,
-	[STEP_OUTSIDE] = play_sleep,
-	[STEP_NAP] = play_sleep,
-	[STEP_EXPECT] = play_expect,
-	[STEP_READ] = play_io,
-	[STEP_WRITE] = play_io,
-	[STEP_PIN] = play_pin,
-	[STEP_END] = play_end,
-	[STEP_ACCESSES] = play_accesses,
-	[STEP_GUESS] = play_await,
-	[STEP_OFF_TARGET] = play_off_target,
+	[STEP_MARK] = actor_step_done, [STEP_AWAIT] = play_await,
+	[STEP_LOCK] = play_lock,       [STEP_READ_LOCK] = play_lock,
+	[STEP_UNLOCK] = play_unlock,   [STEP_POST] = play_post,
+	[STEP_UNPOST] = play_post,     [STEP_TAKE] = play_take,
+	[STEP_BARRIER] = play_barrier, [STEP_OUTSIDE] = play_sleep,
+	[STEP_NAP] = play_sleep,       [STEP_EXPECT] = play_expect,
+	[STEP_READ] = play_io,	       [STEP_WRITE] = play_io,
+	[STEP_PIN] = play_pin,	       [STEP_END] = play_end,
+	[STEP_TICK] = play_sleep,      [STEP_ACCESSES] = play_accesses,
+	[STEP_GUESS] = play_await,     [STEP_OFF_TARGET] = play_off_target,
 	[STEP_SPIN] = play_spin,
 };
 
@@ -417,33 +408,12 @@ static void set_stage(struct player *player)
 	}
 }
 
-/* Threads count by their work, so that a helper that merely ends with them does not. */
-static struct result_timer timer_of(const struct player *player)
-{
-	double length_ns = 0, cpu_ns = 0, faster = 0;
-
-	for (size_t i = 0; i < player->actor_count; i++) {
-		const struct actor *actor = &player->actors[i];
-		const struct timed_work *timed = &actor->life->timed;
-		double target_ns = actor->timed_until_ns - actor->timed_from_ns;
-
-		if (!timed->ended_there || !(target_ns > 0))
-			continue;
-		length_ns = max(length_ns, (double)timed->deadline.length_ns);
-		cpu_ns += actor->cpu_ns;
-		faster += actor->cpu_ns * (double)timed->host_ns / target_ns;
-	}
-	if (!(cpu_ns > 0))
-		return (struct result_timer){ 0 };
-	return (struct result_timer){ length_ns * 1e-9, faster / cpu_ns };
-}
-
 static int report(const struct player *player, struct result *result)
 {
 	if (array_grow(&result->threads, player->actor_count))
 		return error_no_memory(player->err);
 	result->target_s = player->now_ns * 1e-9;
-	result->timer = timer_of(player);
+	result->timer = player_timer(player);
 	if (player->last) {
 		result->critical_path = player->last->path;
 		if (path_report(&player->last->waits, player->axis->calls.items, result))

@@ -178,6 +178,9 @@ void actor_let_go(struct player *player, struct actor *actor, const struct actor
 void ticks_note_wait(struct player *player, const struct actor *actor);
 void ticks_note_sleep(struct player *player, struct actor *actor);
 
+/* throughput.c: after the play. */
+struct result_timer player_timer(const struct player *player);
+
 /* merge.c */
 void merge_start(struct player *player);
 /* Plays the accesses that the actor has come to. Returns whether it may go on to its next step. */

@@ -10,8 +10,10 @@
 
 static bool awaits_tick(const struct actor *actor)
 {
-	return actor->state == ACTOR_ASLEEP && actor->step.kind == STEP_NAP &&
-	       (actor->expected.steps || actor->life->killer.steps);
+	return actor->state == ACTOR_ASLEEP &&
+	       (actor->step.kind == STEP_TICK ||
+		(actor->step.kind == STEP_NAP &&
+		 (actor->expected.steps || actor->life->killer.steps)));
 }
 
 void ticks_note_wait(struct player *player, const struct actor *actor)

@@ -12,8 +12,8 @@
 
 /* Fewer sleeps in a row than this are not taken for polling. */
 #define POLLING_NAPS 3
-/* Even a busy host runs a thread sooner than this after its wake-up. */
-#define WAKE_DELAY_MAX_NS 100000000
+/* Linux's default timer slack. A shorter sleep keeps no time, so it only backs off. */
+#define TIMER_SLACK_NS 50000
 
 struct role *role_of(struct life *life, const struct object *object)
 {
@@ -183,7 +183,7 @@ void observe_wait(struct timeaxis *axis, struct life *life, const struct sn_even
 	role_of(life, object)->waits = true;
 	life->named_cause.steps = 0;
 	life->doubtful = (struct outside_wait){ 0 };
-	life->has_guess = life->has_outside_wait = false;
+	life->has_guess = life->has_outside_wait = life->backs_off = false;
 	life->wait = (struct open_wait){
 		.object = object,
 		.index = object->waiters.count - 1,
@@ -254,6 +254,7 @@ void observe_wake(struct timeaxis *axis, struct life *life, const struct sn_even
 	if (object == &axis->anything) {
 		axis->last_signal = object->last;
 		axis->last_signal_order = axis->events;
+		axis->last_signal_host_ns = axis->host_ns;
 	}
 }
 
@@ -283,7 +284,8 @@ void wait_outside(struct timeaxis *axis, struct life *life, uint64_t host_ns)
 	take_outside_wait(axis, life, outside_wait_of(axis, life, host_ns));
 }
 
-static void nap(struct timeaxis *axis, struct life *life, uint64_t key, uint64_t length_ns)
+static void nap(struct timeaxis *axis, struct life *life, uint64_t key, uint64_t length_ns,
+		bool is_tick)
 {
 	struct naps *naps = &life->naps;
 
@@ -296,7 +298,7 @@ static void nap(struct timeaxis *axis, struct life *life, uint64_t key, uint64_t
 	life->order = axis->events;
 	naps->began_host_ns = naps->ended_host_ns;
 	naps->ended_host_ns = axis->host_ns;
-	life_step(axis, life, STEP_NAP, 0, length_ns);
+	life_step(axis, life, is_tick ? STEP_TICK : STEP_NAP, 0, length_ns);
 }
 
 static void naps_were_for(struct timeaxis *axis, struct life *life, struct point cause)
@@ -404,7 +406,9 @@ void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_eve
 	life->order = life->wait.order;
 	life->why = object == &axis->anything ? WAIT_POLL : WAIT_CONDITION;
 	if (event->flags & SN_TIMED_OUT) {
-		nap(axis, life, object->key, sn_arg(event, 0) ?: host_ns);
+		/* An object that does get wakes is not just a means to sleep. */
+		nap(axis, life, object->key, sn_arg(event, 0) ?: host_ns,
+		    object != &axis->anything && object->last.steps);
 		/* The wake may have come between the time-out and the thread's return. */
 		if (object != &axis->anything && object->last_host_ns > life->wait.host_ns)
 			naps_were_for(axis, life, object->last);
@@ -424,8 +428,8 @@ void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_eve
 }
 
 /*
- * The thread has slept once more after it looked for something, or is the next `sleep` of a
- * script's loop. What it polls for comes from whoever works meanwhile.
+ * The thread backs off, has slept once more after it looked for something, or is the next `sleep`
+ * of a script's loop. What it polls for comes from whoever works meanwhile.
  */
 static bool polls(struct timeaxis *axis, struct life *life, const struct sn_event *event)
 {
@@ -438,8 +442,12 @@ static bool polls(struct timeaxis *axis, struct life *life, const struct sn_even
 		again = parent->childs_sleep_ns == length_ns;
 		parent->childs_sleep_ns = length_ns;
 	}
+	life->backs_off =
+		length_ns <= TIMER_SLACK_NS ||
+		(life->backs_off && thread->cpu_ns - life->slept_cpu_ns <= TIMER_SLACK_NS);
+	life->slept_cpu_ns = thread->cpu_ns;
 	life->sleep_ns = length_ns;
-	return again;
+	return again || life->backs_off;
 }
 
 void observe_sleep(struct timeaxis *axis, struct life *life, const struct sn_event *event)
@@ -451,11 +459,11 @@ void observe_sleep(struct timeaxis *axis, struct life *life, const struct sn_eve
 	if (polls(axis, life, event) && worker && worker != life && !worker->ended &&
 	    !worker->wait.object && axis->host_ns - axis->worker_host_ns < length_ns / 2) {
 		life->naps.count = 0;
-		nap(axis, life, 0, length_ns);
+		nap(axis, life, 0, length_ns, true);
 		naps_were_for(axis, life, life_step(axis, worker, STEP_MARK, 0, 0));
 		return;
 	}
-	nap(axis, life, 0, length_ns);
+	nap(axis, life, 0, length_ns, life->backs_off);
 	deadline_slept(axis, life);
 }
 
