@@ -1,7 +1,7 @@
 /*
- * Open MPI, whose ranks talk through shared memory and wait by polling it. A call's first poll
- * stops the clock, and later ones yield the core. Messages from one rank to another are a counter,
- * and a collective is a barrier. In Open MPI a handle is a pointer, and a null status is ignored.
+ * Open MPI and MPICH, whose ranks talk through shared memory and wait by polling it. A call's first
+ * poll stops the clock, and later ones yield the core. Messages from one rank to another are a
+ * counter, and a collective is a barrier. A non-blocking one is a message to every rank.
  */
 #include <time.h>
 
@@ -9,6 +9,8 @@
 
 #define NONE (-1)
 #define ANY_SOURCE (-1)
+#define NO_SOURCE (-2)
+#define MPICH_COMM_WORLD 0x44000000
 #define STATUS_WORDS 3
 /* Polls with less work between them are one wait. */
 #define POLLING_LOOP_NS 5000
@@ -27,19 +29,29 @@ typedef int mpi_function PARAMETERS;
 struct signature {
 	uint8_t comm, destination, source, status, request;
 	uint8_t requests, request_count; /* that it may complete */
-	bool collective, leaves_world, returns_at_once, unfollowed;
+	bool collective, joins_world, leaves_world, returns_at_once, unfollowed;
 };
+
+/* From each library's mpi.h. MPICH's also serves Intel MPI and MVAPICH. */
+static const struct abi {
+	bool int_handles; /* else they are pointers */
+	int any_source;
+	long status_ignore;
+	int source_in_status; /* counted in ints */
+} open_mpi = { false, -1, 0, 0 }, mpich = { true, -2, 1, 2 };
 
 struct communicator {
 	long handle;
 	uint64_t name; /* the same in all its ranks */
 	int rank, size;
+	uint64_t collectives; /* non-blocking ones that have begun */
 };
 
 /* A message passes two counters, so that a receive from any source needs no status. */
 struct receipt {
 	long request;
 	uint64_t from_source, from_any; /* the first may be 0 */
+	uint32_t messages; /* from any */
 };
 
 static struct lock tables_lock;
@@ -53,11 +65,17 @@ IMPORT(PMPI_Comm_test_inter)
 IMPORT(PMPI_Comm_group)
 IMPORT(PMPI_Group_translate_ranks)
 IMPORT(PMPI_Group_free)
+IMPORT(MPIR_Dup_fn)
 
 static void notice_unfollowed(struct thread *thread)
 {
-	NOTICE(thread, "uses MPI beyond Open MPI's point-to-point calls and blocking collectives; "
-		       "such waits are not followed, so the predicted time is less exact");
+	static bool told;
+
+	if (!__atomic_exchange_n(&told, true, __ATOMIC_RELAXED))
+		EMIT(thread, SN_UNFOLLOWED, 0, SN_UNFOLLOWED_MPI, 0);
+	NOTICE(thread,
+	       "uses MPI beyond the point-to-point calls and collectives of Open MPI and MPICH; "
+	       "such waits are not followed, so the predicted time is less exact");
 }
 
 /* Each poll but the first of a wait comes after one that found nothing. */
@@ -94,6 +112,32 @@ HOOK(int, opal_progress, (void))
 	return real_opal_progress();
 }
 
+/* MPICH polls UCX in each round of its own loop. */
+HOOK(unsigned int, ucp_worker_progress, (void *worker))
+{
+	if (real_MPIR_Dup_fn && my_sync()->mpi.in_call) {
+		struct thread *thread = agent_enter();
+
+		before_poll(thread);
+		agent_leave(thread);
+	}
+	return real_ucp_worker_progress(worker);
+}
+
+/* NULL if the library is not known. */
+static const struct abi *abi(void)
+{
+	if (real_MPIR_Dup_fn)
+		return &mpich;
+	return real_opal_progress ? &open_mpi : NULL;
+}
+
+static long handle_at(long address, int index)
+{
+	return abi()->int_handles ? ((const uint32_t *)address)[index]
+				  : ((const long *)address)[index];
+}
+
 /* A large message is copied by the kernel, in the middle of a poll. */
 static long on_copy(struct call *call)
 {
@@ -109,7 +153,7 @@ CALL_HANDLER(on_copy, SYS_process_vm_readv, SYS_process_vm_writev);
 
 static long world(void)
 {
-	return CALL_IMPORTED(PMPI_Comm_f2c, 0);
+	return abi() == &mpich ? MPICH_COMM_WORLD : CALL_IMPORTED(PMPI_Comm_f2c, 0);
 }
 
 static uint64_t job_name(void)
@@ -169,8 +213,10 @@ static struct communicator exchange_slot(long handle, const struct communicator 
 
 static struct communicator communicator_of(long handle)
 {
-	struct communicator it = exchange_slot(handle, NULL);
+	struct communicator it;
 
+	handle = abi()->int_handles ? (uint32_t)handle : handle;
+	it = exchange_slot(handle, NULL);
 	if (it.handle == handle)
 		return it;
 	it = examine(handle);
@@ -182,11 +228,22 @@ static uint64_t mailbox(const struct communicator *comm, int source, int destina
 	return combine(comm->name, (uint64_t)(uint32_t)source << 32 | (uint32_t)destination);
 }
 
+/* Of the communicator's latest non-blocking collective. */
+static uint64_t arrivals(const struct communicator *comm, int rank)
+{
+	return combine(mailbox(comm, NO_SOURCE, rank), comm->collectives);
+}
+
+static bool begins_collective(const struct signature *signature)
+{
+	return signature->request && !signature->source;
+}
+
 static void tell_receipt(struct thread *thread, const struct receipt *receipt)
 {
 	if (receipt->from_source)
 		EMIT(thread, SN_TAKE, SN_GLOBAL, receipt->from_source, 1);
-	EMIT(thread, SN_TAKE, SN_GLOBAL, receipt->from_any, 1);
+	EMIT(thread, SN_TAKE, SN_GLOBAL, receipt->from_any, receipt->messages);
 }
 
 /* The entry with this request, or NULL; request 0 finds a free one near `home`. */
@@ -238,39 +295,72 @@ static void call_begins(const struct signature *signature, const struct communic
 	struct thread *thread = agent_enter();
 	int destination = signature->destination ? (int)arg[signature->destination] : NONE;
 
+	tell_wrapped_call((const void *)arg[0]);
 	if (signature->unfollowed || (signature->comm && !comm->size))
 		notice_unfollowed(thread);
 	if (destination >= 0 && comm->size) {
 		EMIT(thread, SN_POST, SN_GLOBAL, mailbox(comm, comm->rank, destination), 1);
 		EMIT(thread, SN_POST, SN_GLOBAL, mailbox(comm, ANY_SOURCE, destination), 1);
 	}
+	for (int rank = 0; begins_collective(signature) && rank < comm->size; rank++)
+		EMIT(thread, SN_POST, SN_GLOBAL, arrivals(comm, rank), 1);
 	if (signature->collective && comm->size > 1)
 		EMIT(thread, SN_BARRIER, SN_GLOBAL, comm->name, comm->size);
 	if (!signature->returns_at_once)
 		thread->sync.mpi.polls = 0;
 	thread->sync.mpi.in_call = true;
+	/* Where no poll can be seen, all of a call that may wait is taken for waiting. */
+	thread->sync.mpi.pauses =
+		!real_opal_progress && !real_ucp_worker_progress &&
+		(signature->comm || signature->requests || signature->leaves_world);
+	thread->clock.paused += thread->sync.mpi.pauses;
 	agent_leave(thread);
+}
+
+/* A rank, ANY_SOURCE, or NO_SOURCE if the call receives nothing. */
+static int source_of(const struct signature *signature, const long *arg)
+{
+	int source = (int)arg[signature->source];
+
+	if (!signature->source || (source < 0 && source != abi()->any_source))
+		return NO_SOURCE;
+	if (source >= 0)
+		return source;
+	return signature->status ? ((const int *)arg[signature->status])[abi()->source_in_status]
+				 : ANY_SOURCE;
+}
+
+/* It has no messages if the call receives none. */
+static struct receipt receipt_of(const struct signature *signature, const struct communicator *comm,
+				 const long *arg)
+{
+	struct receipt receipt = { .request = signature->request
+						      ? handle_at(arg[signature->request], 0)
+						      : 0 };
+	int source = source_of(signature, arg);
+
+	if (begins_collective(signature)) {
+		receipt.from_any = arrivals(comm, comm->rank);
+		receipt.messages = comm->size;
+	} else if (source != NO_SOURCE && comm->size) {
+		receipt.from_source = source >= 0 ? mailbox(comm, source, comm->rank) : 0;
+		receipt.from_any = mailbox(comm, ANY_SOURCE, comm->rank);
+		receipt.messages = 1;
+	}
+	return receipt;
 }
 
 static void call_ends(const struct signature *signature, const struct communicator *comm,
 		      const long *arg)
 {
-	int source = signature->source ? (int)arg[signature->source] : ANY_SOURCE - 1;
-	struct receipt receipt = { .from_any = mailbox(comm, ANY_SOURCE, comm->rank) };
-	struct thread *thread;
+	struct receipt receipt = receipt_of(signature, comm, arg);
+	struct thread *thread = agent_enter();
 
-	if (source == ANY_SOURCE && signature->status)
-		source = *(const int *)arg[signature->status];
-	if (source >= 0)
-		receipt.from_source = mailbox(comm, source, comm->rank);
-	if (signature->request)
-		receipt.request = *(const long *)arg[signature->request];
-	thread = agent_enter();
 	thread->clock.paused -= thread->sync.mpi.pauses;
 	thread->sync.mpi.in_call = thread->sync.mpi.pauses = false;
-	if (source >= ANY_SOURCE && comm->size && receipt.request)
+	if (receipt.messages && receipt.request)
 		remember(thread, &receipt);
-	else if (source >= ANY_SOURCE && comm->size)
+	else if (receipt.messages)
 		tell_receipt(thread, &receipt);
 	agent_leave(thread);
 }
@@ -284,19 +374,28 @@ static int invoke(mpi_function *real, const long *a)
 static int invoke_and_complete(const struct signature *signature, mpi_function *real,
 			       const long *arg)
 {
-	const long *requests = (const long *)arg[signature->requests];
+	long requests = arg[signature->requests];
 	int count = signature->request_count ? (int)arg[signature->request_count] : 1;
 	long before[REQUESTS_AT_ONCE];
 	int result;
 
 	count = requests ? min(count, REQUESTS_AT_ONCE) : 0;
 	for (int i = 0; i < count; i++)
-		before[i] = requests[i];
+		before[i] = handle_at(requests, i);
 	result = invoke(real, arg);
 	for (int i = 0; i < count; i++)
-		if (before[i] && before[i] != requests[i])
+		if (before[i] && before[i] != handle_at(requests, i))
 			completed(before[i]);
 	return result;
+}
+
+static void tell_rank(void)
+{
+	int rank = communicator_of(world()).rank;
+	struct thread *thread = agent_enter();
+
+	EMIT(thread, SN_RANK, 0, rank);
+	agent_leave(thread);
 }
 
 static int follow(const struct signature *signature, mpi_function *real, long *arg)
@@ -306,40 +405,50 @@ static int follow(const struct signature *signature, mpi_function *real, long *a
 	long status[STATUS_WORDS] = { 0 };
 	int result;
 
-	if (!real_opal_progress) {
+	if (!abi()) {
 		struct thread *thread = agent_enter();
 
 		notice_unfollowed(thread);
 		agent_leave(thread);
 	}
-	if (!real_opal_progress || my_sync()->mpi.in_call)
+	if (!abi() || my_sync()->mpi.in_call)
 		return invoke(real, arg);
 	if (signature->comm || signature->leaves_world)
 		comm = communicator_of(signature->comm ? arg[signature->comm] : world());
-	if (signature->status && !arg[signature->status])
+	if (begins_collective(signature)) {
+		comm.collectives++;
+		exchange_slot(comm.handle, &comm);
+	}
+	if (signature->status && arg[signature->status] == abi()->status_ignore)
 		arg[signature->status] = (long)status;
 	call_begins(signature, &comm, arg);
 	result =
 		signature->requests ? invoke_and_complete(signature, real, arg) : invoke(real, arg);
 	call_ends(result ? &nothing : signature, &comm, arg);
+	if (signature->joins_world && !result)
+		tell_rank();
 	return result;
 }
 
-#define HOOK_NAME(function, ...)                                                      \
-	HOOK(int, function, PARAMETERS)                                               \
-	{                                                                             \
-		static const struct signature signature = { __VA_ARGS__ };            \
-		long arg[] = { 0, a0, a1, a2, a3, a4, a5, a6, a7, a8, a9, a10, a11 }; \
-		return follow(&signature, real_##function, arg);                      \
+/* arg[0] is the wrapper's frame. */
+#define HOOK_NAME(function, ...)                                                               \
+	HOOK(int, function, PARAMETERS)                                                        \
+	{                                                                                      \
+		static const struct signature signature = { __VA_ARGS__ };                     \
+		long arg[] = {                                                                 \
+			(long)WRAPPERS_FRAME, a0, a1, a2, a3, a4, a5, a6, a7, a8, a9, a10, a11 \
+		};                                                                             \
+		return follow(&signature, real_##function, arg);                               \
 	}
 
 /* Fortran's bindings and profilers call the second name. */
 #define HOOK_MPI(name, ...) HOOK_NAME(MPI_##name, __VA_ARGS__) HOOK_NAME(PMPI_##name, __VA_ARGS__)
 #define HOOK_SEND(name) HOOK_MPI(name, .destination = 4, .comm = 6)
 #define HOOK_COLLECTIVE(name, place) HOOK_MPI(name, .collective = true, .comm = (place))
+#define HOOK_NON_BLOCKING(name, place) HOOK_MPI(name, .comm = (place), .request = (place) + 1)
 
-HOOK_MPI(Init, 0)
-HOOK_MPI(Init_thread, 0)
+HOOK_MPI(Init, .joins_world = true)
+HOOK_MPI(Init_thread, .joins_world = true)
 HOOK_MPI(Finalize, .collective = true, .leaves_world = true)
 
 HOOK_SEND(Send)
@@ -390,25 +499,37 @@ HOOK_COLLECTIVE(Comm_create, 1)
 HOOK_COLLECTIVE(Cart_create, 1)
 HOOK_COLLECTIVE(Cart_sub, 1)
 
+HOOK_NON_BLOCKING(Ibarrier, 1)
+HOOK_NON_BLOCKING(Ibcast, 5)
+HOOK_NON_BLOCKING(Ireduce, 7)
+HOOK_NON_BLOCKING(Iallreduce, 6)
+HOOK_NON_BLOCKING(Ireduce_scatter, 6)
+HOOK_NON_BLOCKING(Ireduce_scatter_block, 6)
+HOOK_NON_BLOCKING(Iscan, 6)
+HOOK_NON_BLOCKING(Iexscan, 6)
+HOOK_NON_BLOCKING(Igather, 8)
+HOOK_NON_BLOCKING(Igatherv, 9)
+HOOK_NON_BLOCKING(Iscatter, 8)
+HOOK_NON_BLOCKING(Iscatterv, 9)
+HOOK_NON_BLOCKING(Iallgather, 7)
+HOOK_NON_BLOCKING(Iallgatherv, 8)
+HOOK_NON_BLOCKING(Ialltoall, 7)
+HOOK_NON_BLOCKING(Ialltoallv, 9)
+HOOK_NON_BLOCKING(Ialltoallw, 9)
+
 HOOK_MPI(Start, .unfollowed = true)
 HOOK_MPI(Startall, .unfollowed = true)
 HOOK_MPI(Mprobe, .unfollowed = true)
-HOOK_MPI(Ibarrier, .unfollowed = true)
-HOOK_MPI(Ibcast, .unfollowed = true)
-HOOK_MPI(Ireduce, .unfollowed = true)
-HOOK_MPI(Iallreduce, .unfollowed = true)
-HOOK_MPI(Iallgather, .unfollowed = true)
-HOOK_MPI(Ialltoall, .unfollowed = true)
 HOOK_MPI(Win_fence, .unfollowed = true)
 
 /* The handle may come back as another communicator. */
-#define HOOK_FREE(function)                            \
-	HOOK(int, function, (long *handle))            \
-	{                                              \
-		static const struct communicator none; \
-		if (real_opal_progress && handle)      \
-			exchange_slot(*handle, &none); \
-		return real_##function(handle);        \
+#define HOOK_FREE(function)                                               \
+	HOOK(int, function, (long *handle))                               \
+	{                                                                 \
+		static const struct communicator none;                    \
+		if (abi() && handle)                                      \
+			exchange_slot(handle_at((long)handle, 0), &none); \
+		return real_##function(handle);                           \
 	}
 
 HOOK_FREE(MPI_Comm_free)
