@@ -244,7 +244,19 @@ static void hook_vdso(struct thread *thread)
 	apply_all(&library);
 	*vdso = copy;
 }
-MODULE(.program_starts = hook_vdso);
+
+/* The kernel maps these two. musl's dynamic linker is also its C library. */
+static void program_starts(struct thread *thread)
+{
+	const uint64_t *linker = auxv_find(AT_BASE);
+	struct library library;
+
+	hook_vdso(thread);
+	if (linker && *linker && read_library(&library, *linker) &&
+	    next_function(&library, "pthread_create", 0))
+		apply_all(&library);
+}
+MODULE(.program_starts = program_starts);
 
 #ifdef DLFO_STRUCT_HAS_EH_DBASE
 /* Lets exceptions and thread cancellation unwind through the wrappers. */

@@ -5,12 +5,17 @@
 #include "agent/usercopy.h"
 
 #define THRD_TIMEDOUT 4
+/* Both C libraries keep the tid within this many bytes of their thread record's start. */
+#define RECORD_BYTES 1024
 
 /* Waiters that no wake has been told for, by a hash of their condition variable. */
 static uint32_t unwoken[1024];
 
 /* From a pthread_t to the word that holds its tid until it ends. */
 static uint64_t tid_offset;
+
+/* It has the kernel clear one word for all threads, and clears each tid itself. */
+static bool is_musl;
 
 static uint32_t *unwoken_at(const void *condition)
 {
@@ -113,14 +118,14 @@ HOOK_WAKE(pthread_cond_broadcast, SN_WAKE_ALL)
 HOOK_WAKE(cnd_signal, 1)
 HOOK_WAKE(cnd_broadcast, SN_WAKE_ALL)
 
-/* As glibc has had it since 2.23. */
+/* glibc has had its count here since 2.23. musl has one less there, and a flag in the top bit. */
 struct barrier {
 	uint32_t entered, round, count;
 };
 
 HOOK(int, pthread_barrier_wait, (struct barrier * barrier))
 {
-	uint32_t count = barrier->count;
+	uint32_t count = is_musl ? (barrier->count & INT32_MAX) + 1 : barrier->count;
 	struct thread *thread = agent_enter();
 	struct name name = name_of(barrier);
 	int result;
@@ -174,13 +179,27 @@ HOOK_JOIN(pthread_timedjoin_np)
 HOOK_JOIN(pthread_clockjoin_np)
 HOOK_JOIN(thrd_join)
 
-static void spawns(struct thread *parent, struct thread *child)
+static uint64_t own_record(void)
 {
 	uint64_t self = 0;
 
+	sys(SYS_arch_prctl, ARCH_GET_FS, &self);
+	return self;
+}
+
+static void spawns(struct thread *parent, struct thread *child)
+{
+	uint64_t self = tid_offset || !parent->tid_address ? 0 : own_record(), offset = 0;
+	uint32_t word = 0;
+
 	(void)child;
-	if (!tid_offset && parent->tid_address && !sys(SYS_arch_prctl, ARCH_GET_FS, &self))
-		tid_offset = parent->tid_address - self;
+	if (!self)
+		return;
+	while (offset < RECORD_BYTES && !copy_from_program(&word, self + offset, sizeof(word)) &&
+	       word != parent->tid)
+		offset += sizeof(word);
+	is_musl = word == parent->tid && self + offset != parent->tid_address;
+	tid_offset = is_musl ? offset : parent->tid_address - self;
 }
 
 /* The kernel is about to clear the word and wake it. */
@@ -188,6 +207,8 @@ static void thread_ends(struct thread *thread)
 {
 	if (thread->tid_address)
 		EMIT(thread, SN_WAKE, 0, thread->tid_address, 1);
+	if (is_musl)
+		EMIT(thread, SN_WAKE, 0, own_record() + tid_offset, 1);
 }
 
 MODULE(.spawns = spawns, .thread_ends = thread_ends);
