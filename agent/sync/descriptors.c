@@ -8,6 +8,7 @@
 
 #include "agent/space/early.h"
 #include "agent/sync/sync.h"
+#include "agent/sync/unix_peers.h"
 
 #define DESCRIPTORS_KEPT 16384
 
@@ -50,7 +51,8 @@ static int socket_option(int fd, int option)
 }
 
 /* Both ends must arrive at the same names, each from what it can see. */
-static void examine_socket(struct descriptor *it, const struct thread *thread, int fd)
+static void examine_socket(struct descriptor *it, const struct thread *thread, int fd,
+			   uint64_t inode)
 {
 	sa_family_t family = AF_UNSPEC;
 	int64_t own = address_of(SYS_getsockname, fd, &family);
@@ -69,8 +71,10 @@ static void examine_socket(struct descriptor *it, const struct thread *thread, i
 		it->kind = DESCRIPTOR_UNKNOWN; /* not connected yet */
 		return;
 	}
-	own = own ?: thread->pid;
-	peer = peer ?: socket_option(fd, SO_PEERCRED);
+	if (!own)
+		own = (int64_t)unix_client_inode(inode, true) ?: thread->pid;
+	else if (!peer)
+		peer = (int64_t)unix_client_inode(inode, false) ?: socket_option(fd, SO_PEERCRED);
 	it->in = combine(peer, own);
 	it->out = combine(own, peer);
 }
@@ -96,7 +100,7 @@ static struct descriptor examine(const struct thread *thread, int fd)
 	} else if (S_ISFIFO(status.st_mode)) {
 		it.kind = DESCRIPTOR_PIPE;
 	} else if (S_ISSOCK(status.st_mode)) {
-		examine_socket(&it, thread, fd);
+		examine_socket(&it, thread, fd, status.st_ino);
 	} else if (S_ISCHR(status.st_mode) && !sys(SYS_ioctl, fd, TCGETS, terminal)) {
 		it.kind = DESCRIPTOR_STREAM;
 		it.out = it.in + 1;
