@@ -37,10 +37,10 @@ void alarm_leaves_agent(struct thread *thread)
 	struct alarm *alarm = &thread->sync.alarm;
 	uint64_t now_ns = thread->clock.cpu_ns, ns;
 
-	if (alarm->set)
+	if (alarm->set && !thread->sync.pace.gives_way)
 		return;
 	ns = pace_anywhere(thread);
-	if (!ns || alarm->credit_cpu_ns > now_ns + SET_AT_ONCE * SET_EVERY_NS)
+	if (!ns || alarm->set || alarm->credit_cpu_ns > now_ns + SET_AT_ONCE * SET_EVERY_NS)
 		return;
 	alarm->timer = alarm->timer ?: make_timer(thread);
 	if (alarm->timer < 0)

@@ -21,6 +21,8 @@
 #define SAFE_PLACE_SOON_NS 2000000UL
 /* A turn that an alarm must end costs more. */
 #define ALARM_TURN_MIN_NS 700000UL
+/* Threads that spin between tasks steal them, and each takes all that it gets to in its turn. */
+#define STEALING_TURN_MIN_NS 250000UL
 /* Measured: turns that short cost up to a third of a run, as much as the page sample's default. */
 #define SHORT_TURNS_PERMILLE 300
 /* For each thread that is parked on each core. */
@@ -32,6 +34,8 @@ static struct {
 	int active; /* neither parked nor known to be blocked */
 	int waking; /* woken, and not yet back from the kernel */
 	int wakers; /* about to add to `waking` */
+	int spinners; /* among the active and the parked */
+	uint32_t workers[2]; /* the last two threads to end a turn of work, each plus 1 */
 	uint32_t epoch;
 	uint32_t parked;
 	uint64_t passes;
@@ -177,18 +181,56 @@ static void stay_parked(struct thread *thread, uint64_t patience_ns)
 	}
 }
 
+static void set_spinning(struct thread *thread, bool spins)
+{
+	pacer.spinners += spins - thread->sync.pace.spins;
+	thread->sync.pace.spins = spins;
+}
+
+static void note_work(const struct thread *thread)
+{
+	if (pacer.workers[0] != thread->id + 1)
+		pacer.workers[1] = pacer.workers[0];
+	pacer.workers[0] = thread->id + 1;
+}
+
+/* Another poll makes sense once the next thread with work has had its turn. */
+static void queue_behind_work(struct thread *thread)
+{
+	uint64_t next_ns = UINT64_MAX;
+
+	for (uint32_t i = 0; i < pacer.parked; i++)
+		if (!heap[i]->sync.pace.spins)
+			next_ns = min(next_ns, time_of(heap[i]));
+	if (next_ns == UINT64_MAX)
+		thread->sync.pace.offset_ns += TURN_MIN_NS;
+	else
+		catch_up(thread, next_ns + 1);
+}
+
 static void take_turns(struct thread *thread)
 {
 	struct pacing *own = &thread->sync.pace;
 	uint64_t turn_ns = (thread->clock.cpu_ns - own->resumed_cpu_ns) / TURN_SHARE, patience_ns;
+	bool gives_way = own->gives_way;
 
 	own->alarm_cpu_ns = 0;
 	own->due_cpu_ns = thread->clock.cpu_ns + min(max(turn_ns, shortest_turn_ns()), TURN_MAX_NS);
+	own->gives_way = false;
 	if (thread->borrows_memory || !daemon_listens())
 		return;
+	/* Those that spin must know how far this thread has come. */
+	if (!gives_way && __atomic_load_n(&pacer.spinners, __ATOMIC_RELAXED))
+		event_emit(thread, SN_TICK, 0, NULL, 0);
 	lock(&pacer.lock);
 	pacer.passes++;
 	activate(thread);
+	if (gives_way) {
+		queue_behind_work(thread);
+	} else {
+		set_spinning(thread, false);
+		note_work(thread);
+	}
 	own->crowded = !lead_the_clock(thread);
 	if (!own->crowded || pacer.parked == ARRAY_SIZE(heap)) {
 		unlock(&pacer.lock);
@@ -216,8 +258,29 @@ void pace_give_way(struct thread *thread)
 {
 	if (!__atomic_load_n(&pacer.parked, __ATOMIC_RELAXED))
 		return;
-	thread->sync.pace.offset_ns += TURN_MIN_NS;
+	thread->sync.pace.gives_way = true;
 	take_turns(thread);
+}
+
+uint32_t pace_spins(struct thread *thread, bool has_worked)
+{
+	struct pacing *own = &thread->sync.pace;
+	uint32_t worker;
+
+	if (thread->borrows_memory)
+		return SN_NO_THREAD;
+	own->resumed_cpu_ns = own->spun_cpu_ns = thread->clock.cpu_ns;
+	lock(&pacer.lock);
+	activate(thread);
+	set_spinning(thread, true);
+	if (has_worked)
+		note_work(thread);
+	worker = pacer.workers[pacer.workers[0] == thread->id + 1];
+	if (!pacer.parked && busy_cores() <= pacer.spinners)
+		worker = 0;
+	own->gives_way = pacer.parked || busy_cores() > pacer.cores;
+	unlock(&pacer.lock);
+	return worker - 1;
 }
 
 void pace_blocks(struct thread *thread)
@@ -226,6 +289,7 @@ void pace_blocks(struct thread *thread)
 		return;
 	lock(&pacer.lock);
 	pacer.passes++;
+	set_spinning(thread, false);
 	lead_the_clock(thread);
 	deactivate(thread);
 	unlock_and_dispatch(thread);
@@ -277,7 +341,9 @@ void pace_has_woken(long count)
 static uint64_t plan_turn(const struct thread *thread)
 {
 	const struct pacing *own = &thread->sync.pace;
-	uint64_t ns = max(own->due_cpu_ns - thread->clock.cpu_ns, ALARM_TURN_MIN_NS);
+	bool steals = own->spun_cpu_ns && thread->clock.cpu_ns - own->spun_cpu_ns < TURN_MAX_NS;
+	uint64_t ns = max(own->due_cpu_ns - thread->clock.cpu_ns,
+			  steals ? STEALING_TURN_MIN_NS : ALARM_TURN_MIN_NS);
 
 	if (!own->crowded || gate_gs_lost || thread->clock.paused || captures_faults())
 		return ns;
@@ -293,6 +359,8 @@ static uint64_t turn_end_cpu_ns(const struct pacing *own)
 
 bool pace_is_due(const struct thread *thread)
 {
+	if (thread->sync.pace.gives_way)
+		return true;
 	return thread->clock.cpu_ns >= turn_end_cpu_ns(&thread->sync.pace) &&
 	       (thread->sync.pace.crowded || __atomic_load_n(&pacer.parked, __ATOMIC_RELAXED));
 }
@@ -303,7 +371,7 @@ uint64_t pace_anywhere(struct thread *thread)
 	uint64_t now_ns = thread->clock.cpu_ns;
 	uint64_t due_ns = turn_end_cpu_ns(own);
 
-	if (now_ns + TURN_MIN_NS / 2 >= due_ns) {
+	if (own->gives_way || now_ns + TURN_MIN_NS / 2 >= due_ns) {
 		take_turns(thread);
 		own->alarm_cpu_ns = due_ns = now_ns + plan_turn(thread);
 	}

@@ -40,6 +40,9 @@ struct pacing {
 	uint32_t parked; /* a futex */
 	uint32_t heap_index;
 	uint64_t safe_until_cpu_ns; /* it is expected at a place where it holds no lock */
+	uint64_t spun_cpu_ns; /* when it last spun */
+	bool spins; /* it has done nothing else in its last turn */
+	bool gives_way; /* at the next chance */
 	bool crowded; /* more threads could run than the host has cores, when it last looked */
 };
 
@@ -54,6 +57,15 @@ struct mpi_state {
 	bool pauses; /* the clock, since the call's first poll */
 	uint32_t polls; /* in a row */
 	uint64_t poll_cpu_ns;
+};
+
+struct spin {
+	uint64_t poll_cpu_ns; /* of the last poll */
+	uint64_t seen_raw_ns; /* of the last tick or yield */
+	uint64_t spun_ns; /* not yet told */
+	uint64_t unknown_ns, told_unknown_ns;
+	uint32_t pauses, round_pauses; /* since it last told, and until it tells again */
+	bool worked; /* since it last told */
 };
 
 /* See calls.c. */
@@ -81,7 +93,6 @@ struct sync_thread {
 	uint32_t chunks_to_skip, chunk_gap;
 	uint64_t chunk_cpu_ns;
 	struct mpi_state mpi;
-	uint32_t spinning_ticks, yields;
-	uint64_t yield_raw_ns, tick_raw_ns; /* of the last of each */
+	struct spin spin;
 	uint64_t read_blocks, written_blocks, major_faults; /* as far as they are told */
 };

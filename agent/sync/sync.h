@@ -82,6 +82,11 @@ uint64_t pace_anywhere(struct thread *thread);
 bool pace_is_due(const struct thread *thread);
 /* The thread has nothing to do until others have. */
 void pace_give_way(struct thread *thread);
+/*
+ * The same for a loop that spins, perhaps after some work; it gives way at the next chance. Returns
+ * the thread that has worked last, or SN_NO_THREAD if no other thread of the process has work.
+ */
+uint32_t pace_spins(struct thread *thread, bool has_worked);
 void pace_blocks(struct thread *thread);
 /* `futex` is 0 unless a thread of this process let it go on there; `counted` by pace_has_woken().
  */

@@ -1,16 +1,9 @@
-/* What all kinds of waits have in common, and the waits that spin. */
+/* What all kinds of waits have in common. */
 #include <time.h>
 
 #include "agent/space/space.h"
 #include "agent/sync/sync.h"
 #include "agent/usercopy.h"
-
-#define PAUSE_INSTRUCTION 0x90f3
-/* So much spinning of one thread is worth a warning. */
-#define NOTABLE_SPINNING_TICKS 8
-#define NOTABLE_YIELDS 2000
-/* Yields with less work between them are a loop that waits. */
-#define YIELD_LOOP_NS 100000
 
 struct name name_of(const void *address)
 {
@@ -103,85 +96,3 @@ static long on_clock_gettime(struct call *call)
 	return copy_to_program(call->arg[1], &now, sizeof(now));
 }
 CALL_HANDLER(on_clock_gettime, SYS_clock_gettime);
-
-static void notice_spinning(struct thread *thread)
-{
-	NOTICE(thread, "waits by spinning in code that is not known; that time counts as work, "
-		       "so the predicted time is less exact");
-}
-
-/* A lock's wrapper starts the clock again. */
-static void spins(struct thread *thread, const ucontext_t *context)
-{
-	if (thread->sync.quiet && !thread->sync.pause_frame)
-		pause_clock(thread, (const char *)context->uc_mcontext.gregs[REG_RSP] + 4096);
-	pace_give_way(thread);
-}
-
-/* Spinning that is on the clock already comes off the next lap, which is most likely more of it. */
-static void discount(struct thread *thread, uint64_t spun_ns)
-{
-	if (!thread->clock.paused)
-		thread->clock.owed_ns += spun_ns;
-}
-
-static bool runtime_yields(const struct call *call)
-{
-	uint64_t caller;
-
-	return !copy_from_program(&caller, call->context->uc_mcontext.gregs[REG_RSP],
-				  sizeof(caller)) &&
-	       is_openmp_runtime(caller);
-}
-
-static long on_sched_yield(struct call *call)
-{
-	struct thread *thread = call->thread;
-	struct sync_thread *sync = &thread->sync;
-	uint64_t spun_ns = thread->clock.raw_ns - sync->yield_raw_ns;
-	bool known = thread->clock.paused || sync->mpi.in_call || runtime_yields(call);
-	long result;
-
-	spins(thread, call->context);
-	sync->yields = known || spun_ns > YIELD_LOOP_NS ? 0 : sync->yields + 1;
-	if (sync->yields == NOTABLE_YIELDS)
-		notice_spinning(thread);
-	thread->clock.paused += known;
-	result = call_next(call);
-	thread->clock.paused -= known;
-	if (known && spun_ns <= YIELD_LOOP_NS)
-		discount(thread, spun_ns);
-	sync->yield_raw_ns = thread->clock.raw_ns;
-	return result;
-}
-CALL_HANDLER(on_sched_yield, SYS_sched_yield);
-
-/* A timer nearly always interrupts a spinning loop just after its slowest instruction. */
-static bool follows_pause(const ucontext_t *context)
-{
-	uint16_t code;
-
-	return !copy_from_program(&code, context->uc_mcontext.gregs[REG_RIP] - sizeof(code),
-				  sizeof(code)) &&
-	       code == PAUSE_INSTRUCTION;
-}
-
-static void tick(struct thread *thread, const ucontext_t *context)
-{
-	struct sync_thread *sync = &thread->sync;
-	uint64_t spun_ns = min(thread->clock.raw_ns - sync->tick_raw_ns,
-			       thread->clock.raw_ns - sync->yield_raw_ns);
-
-	sync->tick_raw_ns = thread->clock.raw_ns;
-	/* The program has jumped out of the wrapper that stopped the clock. */
-	if (sync->pause_frame && (uint64_t)context->uc_mcontext.gregs[REG_RSP] > sync->pause_frame)
-		resume_clock(thread);
-	if (!follows_pause(context))
-		return;
-	spins(thread, context);
-	if (is_openmp_runtime(context->uc_mcontext.gregs[REG_RIP]))
-		discount(thread, spun_ns);
-	else if (!thread->clock.paused && ++sync->spinning_ticks == NOTABLE_SPINNING_TICKS)
-		notice_spinning(thread);
-}
-MODULE(.tick = tick);
