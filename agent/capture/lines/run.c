@@ -4,6 +4,7 @@
 #include "agent/capture/lines/fold.h"
 #include "agent/capture/lines/speed.h"
 #include "agent/numa/cpuid.h"
+#include "agent/sync/spin.h"
 #include "agent/sync/sync.h"
 #include "agent/translate/cache.h"
 #include "agent/translate/decode.h"
@@ -125,6 +126,11 @@ static uint64_t enter(struct thread *thread, uint64_t rip, struct trace_exit *ex
 	struct trace *trace;
 	bool interrupted = lines->interrupted;
 
+	/* No exit is linked past a `pause`, so that each one comes here. */
+	for (; pause_is_at(rip); came_by = TRACE_KINDS) {
+		spin_pauses(thread);
+		thread->gate.next_rip = rip += PAUSE_BYTES;
+	}
 	cache_catch_up();
 	trace = lines->looks ? NULL : find_trace(thread, rip);
 	lines->interrupted = false;
@@ -205,7 +211,8 @@ static uint64_t after_blocks(struct thread *thread)
 	}
 	if (leave_blocks(thread) && !gate->fuel && gate->next_rip != (uint64_t)agent_enter)
 		return enter_blocks(thread, gate->next_rip, FULL_FUEL);
-	return gate->fuel || gate->next_rip == (uint64_t)agent_enter
+	return (gate->fuel && !pause_is_at(gate->next_rip)) ||
+			       gate->next_rip == (uint64_t)agent_enter
 		       ? 0
 		       : enter(thread, gate->next_rip, NULL, TRACE_KINDS);
 }
