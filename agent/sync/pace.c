@@ -194,18 +194,26 @@ static void note_work(const struct thread *thread)
 	pacer.workers[0] = thread->id + 1;
 }
 
-/* Another poll makes sense once the next thread with work has had its turn. */
-static void queue_behind_work(struct thread *thread)
+/* Of the parked threads that have work, the one furthest behind; or NULL. */
+static const struct thread *next_worker(void)
 {
-	uint64_t next_ns = UINT64_MAX;
+	const struct thread *next = NULL;
 
 	for (uint32_t i = 0; i < pacer.parked; i++)
-		if (!heap[i]->sync.pace.spins)
-			next_ns = min(next_ns, time_of(heap[i]));
-	if (next_ns == UINT64_MAX)
-		thread->sync.pace.offset_ns += TURN_MIN_NS;
+		if (!heap[i]->sync.pace.spins && (!next || time_of(heap[i]) < time_of(next)))
+			next = heap[i];
+	return next;
+}
+
+/* Another poll makes sense once that thread has had its turn. */
+static void queue_behind_work(struct thread *thread)
+{
+	const struct thread *next = next_worker();
+
+	if (next)
+		catch_up(thread, time_of(next) + 1);
 	else
-		catch_up(thread, next_ns + 1);
+		thread->sync.pace.offset_ns += TURN_MIN_NS;
 }
 
 static void take_turns(struct thread *thread)
@@ -254,17 +262,19 @@ void pace(struct thread *thread)
 		take_turns(thread);
 }
 
-void pace_give_way(struct thread *thread)
+bool pace_give_way(struct thread *thread)
 {
 	if (!__atomic_load_n(&pacer.parked, __ATOMIC_RELAXED))
-		return;
+		return false;
 	thread->sync.pace.gives_way = true;
 	take_turns(thread);
+	return true;
 }
 
 uint32_t pace_spins(struct thread *thread, bool has_worked)
 {
 	struct pacing *own = &thread->sync.pace;
+	const struct thread *next;
 	uint32_t worker;
 
 	if (thread->borrows_memory)
@@ -275,7 +285,8 @@ uint32_t pace_spins(struct thread *thread, bool has_worked)
 	set_spinning(thread, true);
 	if (has_worked)
 		note_work(thread);
-	worker = pacer.workers[pacer.workers[0] == thread->id + 1];
+	next = next_worker();
+	worker = next ? next->id + 1 : pacer.workers[pacer.workers[0] == thread->id + 1];
 	if (!pacer.parked && busy_cores() <= pacer.spinners)
 		worker = 0;
 	own->gives_way = pacer.parked || busy_cores() > pacer.cores;

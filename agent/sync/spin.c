@@ -96,7 +96,7 @@ static long on_sched_yield(struct call *call)
 	struct thread *thread = call->thread;
 	struct spin *spin = &thread->sync.spin;
 	bool loops = thread->clock.cpu_ns - spin->poll_cpu_ns <= YIELD_GAP_NS;
-	long result;
+	long result = 0;
 
 	stop_clock_in_lock(thread, call->context);
 	note_poll(thread, YIELD_GAP_NS);
@@ -105,10 +105,11 @@ static long on_sched_yield(struct call *call)
 		tell_system_call(call);
 		tell_spin(thread);
 	}
-	pace_give_way(thread);
-	thread->clock.paused += loops;
-	result = call_next(call);
-	thread->clock.paused -= loops;
+	if (!pace_give_way(thread)) {
+		thread->clock.paused += loops;
+		result = call_next(call);
+		thread->clock.paused -= loops;
+	}
 	spin->poll_cpu_ns = thread->clock.cpu_ns;
 	spin->seen_raw_ns = thread->clock.raw_ns;
 	return result;

@@ -80,11 +80,12 @@ void pace(struct thread *thread);
 uint64_t pace_anywhere(struct thread *thread);
 /* Whether that would end the turn of a thread that others may be waiting for. */
 bool pace_is_due(const struct thread *thread);
-/* The thread has nothing to do until others have. */
-void pace_give_way(struct thread *thread);
+/* The thread has nothing to do until others have. Returns whether any was parked. */
+bool pace_give_way(struct thread *thread);
 /*
  * The same for a loop that spins, perhaps after some work; it gives way at the next chance. Returns
- * the thread that has worked last, or SN_NO_THREAD if no other thread of the process has work.
+ * the thread with work that is furthest behind, or SN_NO_THREAD if no other thread of the process
+ * has work.
  */
 uint32_t pace_spins(struct thread *thread, bool has_worked);
 void pace_blocks(struct thread *thread);

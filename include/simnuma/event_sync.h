@@ -67,7 +67,7 @@ enum sn_sync_event {
 	SN_RANK,
 	/*
 	 * The thread's latest CPU time went into a loop that waits, so far in vain.
-	 * arg: that time in ns, the thread of its process that has worked last.
+	 * arg: that time in ns, the thread of its process that is furthest behind with work.
 	 */
 	SN_SPUN,
 	/* The thread sets a timer that will send a signal. arg: ns until then, or 0 to cancel it.
