@@ -14,8 +14,8 @@
 #define BLOCK_EVENTS 5
 
 static const struct recording_header header = {
-	"echo 'a=b'", "nodes: 2\n", "bind:1", "compact",  "faults",
-	"none",	      "nodes: 1\n", "0.1",    UINT64_MAX,
+	"echo 'a=b'", "nodes: 2\n", "bind:1",	  "compact", "wrk/sh",
+	"faults",     "none",	    "nodes: 1\n", "0.1",     UINT64_MAX,
 };
 
 static struct error err;

@@ -22,7 +22,8 @@ enum step_kind {
 	STEP_TAKE,
 	STEP_BARRIER, /* of `amount` threads */
 	STEP_OUTSIDE, /* a wait of `amount` ns for something outside the workload */
-	STEP_NAP, /* a sleep of `amount` ns that also ends once the last STEP_EXPECT is met */
+	STEP_NAP, /* a sleep or a time-out at `object`, of `amount` ns, that also ends once the last
+		     STEP_EXPECT is met */
 	STEP_TICK, /* a nap that stands for a look at something; see ticks.c */
 	STEP_EXPECT, /* names a point as STEP_AWAIT does, or none if `amount` is 0 */
 	STEP_READ, /* `amount` bytes in `object` requests */

@@ -3,6 +3,9 @@
 
 #include "daemon/replay/time/player.h"
 
+/* A load generator has more than this share of the CPU time, and a housekeeper less. */
+#define LEAST_SHARE 0.02
+
 static bool was_timed(const struct actor *actor)
 {
 	return actor->life->timed.ended_there && actor->timed_until_ns > actor->timed_from_ns;
@@ -25,11 +28,12 @@ static bool ended_with_its_like(const struct player *player, size_t number)
 struct result_timer player_timer(const struct player *player)
 {
 	const struct actor *busiest = NULL;
-	double cpu_ns = 0, ratios = 0;
+	double cpu_ns = 0, all_ns = 0, ratios = 0;
 
 	for (size_t i = 0; i < player->actor_count; i++) {
 		const struct actor *actor = &player->actors[i];
 
+		all_ns += actor->cpu_ns;
 		if (!was_timed(actor))
 			continue;
 		if (!busiest || actor->cpu_ns > busiest->cpu_ns)
@@ -38,7 +42,8 @@ struct result_timer player_timer(const struct player *player)
 		ratios += actor->cpu_ns * (double)actor->life->timed.host_ns /
 			  (actor->timed_until_ns - actor->timed_from_ns);
 	}
-	if (!busiest || !ended_with_its_like(player, busiest->life->number))
+	if (!busiest || cpu_ns <= LEAST_SHARE * all_ns ||
+	    !ended_with_its_like(player, busiest->life->number))
 		return (struct result_timer){ 0 };
 	return (struct result_timer){ (double)busiest->life->timed.deadline.length_ns * 1e-9,
 				      ratios / cpu_ns };

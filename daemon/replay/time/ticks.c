@@ -8,12 +8,20 @@
  */
 #include "daemon/replay/time/player.h"
 
-static bool awaits_tick(const struct actor *actor)
+/* An object that gets wakes is not just a means to sleep. */
+static bool is_ever_woken(const struct player *player, uint64_t key)
 {
-	return actor->state == ACTOR_ASLEEP &&
-	       (actor->step.kind == STEP_TICK ||
-		(actor->step.kind == STEP_NAP &&
-		 (actor->expected.steps || actor->life->killer.steps)));
+	const struct object *object = key ? sync_object_find(player->axis, key) : NULL;
+
+	return object && object->last.steps;
+}
+
+static bool awaits_tick(const struct player *player, const struct actor *actor)
+{
+	if (actor->state != ACTOR_ASLEEP || actor->step.kind == STEP_OUTSIDE)
+		return false;
+	return actor->step.kind == STEP_TICK || actor->expected.steps ||
+	       actor->life->killer.steps || is_ever_woken(player, actor->step.object);
 }
 
 void ticks_note_wait(struct player *player, const struct actor *actor)
@@ -27,9 +35,9 @@ void ticks_note_wait(struct player *player, const struct actor *actor)
 	for (size_t i = player->tickers.count; i--;) {
 		struct actor *ticker = player->tickers.items[i];
 
-		if (awaits_tick(ticker) && ticker->step.order >= player->waited_order)
+		if (ticker->state == ACTOR_ASLEEP && ticker->step.order >= player->waited_order)
 			continue;
-		if (awaits_tick(ticker))
+		if (awaits_tick(player, ticker))
 			timer_set(player, ticker, player->now_ns);
 		ticker->is_ticker = false;
 		player->tickers.items[i] = player->tickers.items[--player->tickers.count];
@@ -40,7 +48,7 @@ void ticks_note_sleep(struct player *player, struct actor *actor)
 {
 	struct actor **slot;
 
-	if (!awaits_tick(actor))
+	if (!awaits_tick(player, actor))
 		return;
 	if (actor->step.order < player->waited_order) {
 		timer_set(player, actor, player->now_ns);

@@ -298,7 +298,7 @@ static void nap(struct timeaxis *axis, struct life *life, uint64_t key, uint64_t
 	life->order = axis->events;
 	naps->began_host_ns = naps->ended_host_ns;
 	naps->ended_host_ns = axis->host_ns;
-	life_step(axis, life, is_tick ? STEP_TICK : STEP_NAP, 0, length_ns);
+	life_step(axis, life, is_tick ? STEP_TICK : STEP_NAP, key, length_ns);
 }
 
 static void naps_were_for(struct timeaxis *axis, struct life *life, struct point cause)
@@ -406,7 +406,7 @@ void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_eve
 	life->order = life->wait.order;
 	life->why = object == &axis->anything ? WAIT_POLL : WAIT_CONDITION;
 	if (event->flags & SN_TIMED_OUT) {
-		/* An object that does get wakes is not just a means to sleep. */
+		/* ticks.c asks the same at the end, when the object may have been forgotten. */
 		nap(axis, life, object->key, sn_arg(event, 0) ?: host_ns,
 		    object != &axis->anything && object->last.steps);
 		/* The wake may have come between the time-out and the thread's return. */
