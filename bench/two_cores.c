@@ -1,10 +1,10 @@
 /* Records on one core of this host, predicts two, and compares with a real run on two. */
 #include <math.h>
-#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "base/util.h"
+#include "bench/common/cores.h"
 #include "bench/common/measure.h"
 
 #define RUNS 3
@@ -21,22 +21,6 @@ static const char *const commands[] = {
 	"sort --parallel=2 -S 500M text",
 	"omp_stencil 1000 1500",
 };
-
-static cpu_set_t allowed;
-
-static void use_cores(int count)
-{
-	cpu_set_t chosen;
-
-	CPU_ZERO(&chosen);
-	for (int cpu = 0; cpu < CPU_SETSIZE && CPU_COUNT(&chosen) < count; cpu++)
-		if (CPU_ISSET(cpu, &allowed))
-			CPU_SET(cpu, &chosen);
-	if (sched_setaffinity(0, sizeof(chosen), &chosen)) {
-		perror("sched_setaffinity");
-		exit(1);
-	}
-}
 
 static double compare(const char *command)
 {
@@ -70,7 +54,7 @@ int main(void)
 	const size_t count = ARRAY_SIZE(commands);
 	double errors = 0;
 
-	if (sched_getaffinity(0, sizeof(allowed), &allowed) || CPU_COUNT(&allowed) < 2) {
+	if (host_cores() < 2) {
 		printf("two_cores: skipped, since this host has one core\n");
 		return 0;
 	}

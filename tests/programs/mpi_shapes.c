@@ -37,6 +37,21 @@ static int stragglers(void)
 	return sum;
 }
 
+/* The same with a collective that does not block. */
+static int overlapped(void)
+{
+	int sum = 0;
+
+	for (int phase = 0; phase < 40; phase++) {
+		MPI_Request request;
+
+		burn(phase % size == rank ? 25 : 4);
+		MPI_Iallreduce(&rank, &sum, 1, MPI_INT, MPI_SUM, MPI_COMM_WORLD, &request);
+		MPI_Wait(&request, MPI_STATUS_IGNORE);
+	}
+	return sum;
+}
+
 /* The same, but a rank waits only for its neighbour, who was slow just before it. */
 static int halo(void)
 {
@@ -78,6 +93,8 @@ int main(int argc, char **argv)
 		answer = ring();
 	else if (!strcmp(shape, "stragglers"))
 		answer = stragglers();
+	else if (!strcmp(shape, "overlapped"))
+		answer = overlapped();
 	else if (!strcmp(shape, "halo"))
 		answer = halo();
 	else if (!strcmp(shape, "sums"))

@@ -78,14 +78,24 @@ TEST_TIMEOUT(mpi_with_more_ranks_than_cores_ends_50_times_in_a_row, 600)
 	}
 }
 
-static void expect_mpi_answer(const char *shape, const char *out, double work_ms)
+#define OPEN_MPI_SHAPE MPIRUN " mpi_shapes "
+#define MPICH_SHAPE "mpiexec.mpich -n 4 mpich_shapes "
+
+static void expect_mpi_answer(const char *command, const char *out, double work_ms)
 {
-	struct prediction it = predict("", 16, test_format("-- " MPIRUN " mpi_shapes %s", shape));
+	struct prediction it = predict("", 16, test_format("-- %s", command));
 	double ranks_ms = 0;
-	json_t *thread;
+	json_t *thread, *process;
+	int ranks = 0;
 	size_t index;
 
 	EXPECT_STREQ(out, it.out);
+	json_array_foreach(json_at(it.result, "processes"), index, process)
+	{
+		if (json_is_integer(json_at(process, "rank")))
+			ranks |= 1 << (int)number_at(process, "rank");
+	}
+	EXPECT_EQ(0xf, ranks);
 	json_array_foreach(json_at(it.result, "threads"), index, thread) ranks_ms +=
 		number_at(thread, "inst_s") > 0.2 ? number_at(thread, "inst_s") * 1e3 : 0;
 	/* Starting and ending a job takes some 100 ms of its own, more on a slow host. */
@@ -95,15 +105,21 @@ static void expect_mpi_answer(const char *shape, const char *out, double work_ms
 
 TEST(mpi_ranks_that_pass_a_token_gain_nothing)
 {
-	expect_mpi_answer("ring", "40\n", 40 * 25);
+	expect_mpi_answer(OPEN_MPI_SHAPE "ring", "40\n", 40 * 25);
 }
 
 TEST(mpi_collectives_wait_for_the_slowest_rank)
 {
-	expect_mpi_answer("stragglers", "6\n", 40 * (25 + 3 * 4));
+	expect_mpi_answer(OPEN_MPI_SHAPE "stragglers", "6\n", 40 * (25 + 3 * 4));
 }
 
 TEST(mpi_requests_complete_after_their_sends)
 {
-	expect_mpi_answer("halo", "3\n", 40 * (25 + 3 * 4));
+	expect_mpi_answer(OPEN_MPI_SHAPE "halo", "3\n", 40 * (25 + 3 * 4));
+}
+
+TEST(mpich_and_collectives_that_do_not_block_are_followed)
+{
+	expect_mpi_answer(MPICH_SHAPE "ring", "40\n", 40 * 25);
+	expect_mpi_answer(MPICH_SHAPE "overlapped", "6\n", 40 * (25 + 3 * 4));
 }

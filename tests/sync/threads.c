@@ -171,7 +171,18 @@ TEST(a_string_instruction_across_watched_pages_takes_its_time)
 			      NULL) > native_us / 4);
 }
 
-TEST(spinning_in_unknown_code_is_reported)
+/* Thread 0 works for 300 ms, and the others spin until then. */
+TEST(spinning_in_the_programs_own_code_is_waiting)
 {
-	EXPECT_CONTAINS("spinning", shape("own_spinning", 4, 4).warnings);
+	struct prediction it = shape("own_spinning", 4, 4);
+
+	EXPECT_BETWEEN(270, 450, it.work_ms);
+	EXPECT(json_is_null(json_at(it.result, "time.untrusted")));
+}
+
+TEST(spinning_that_page_sampling_cannot_follow_is_reported)
+{
+	struct prediction it = predict("", 4, "--capture faults -- shapes own_spinning 4");
+
+	EXPECT_CONTAINS("spinning", it.warnings);
 }

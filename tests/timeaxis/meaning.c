@@ -204,6 +204,8 @@ TEST(input_from_outside_takes_as_long_as_on_the_host)
 	EXPECT_NEAR(51, story_play(), 0.001);
 	ASSERT_EQ(1, story.result.warnings.count);
 	EXPECT_CONTAINS("outside the workload", story.result.warnings.items[0]);
+	ASSERT(story.result.untrusted);
+	EXPECT_CONTAINS("outside the workload", story.result.untrusted);
 }
 
 TEST(a_wait_at_a_private_address_never_takes_the_time_of_the_host)

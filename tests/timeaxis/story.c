@@ -11,7 +11,7 @@ void story_event(uint32_t thread, uint8_t type, uint8_t flags, const uint64_t *a
 	uint64_t words[16];
 	struct sn_event *event = (struct sn_event *)words;
 
-	if (array_grow(&story.cpu_ns, thread + 1))
+	if (array_grow(&story.cpu_ns, thread + 1) || array_grow(&story.spun_ns, thread + 1))
 		FAIL("out of memory");
 	*event = (struct sn_event){ ++story.host_ns, story.cpu_ns.items[thread],
 				    thread,	     type,
@@ -50,6 +50,7 @@ static void story_clear(void)
 	threads_clear(&story.threads);
 	result_clear(&story.result);
 	array_free(&story.cpu_ns);
+	array_free(&story.spun_ns);
 	story = (struct story){ 0 };
 }
 
@@ -81,6 +82,24 @@ void work(uint32_t thread, double ms)
 	tell(thread, SN_TICK, 0);
 }
 
+void spin(uint32_t thread, double ms, uint32_t worker)
+{
+	story.cpu_ns.items[thread] += llround(ms * MS);
+	story.spun_ns.items[thread] += llround(ms * MS);
+	idle(ms);
+	tell(thread, SN_SPUN, llround(ms * MS), worker);
+}
+
+void exec(uint32_t thread, const char *name)
+{
+	struct thread it = story.threads.all.items[thread];
+	uint64_t words[2] = { 0 };
+
+	memcpy(words, name, strnlen(name, sizeof(words) - 1));
+	tell(thread, SN_START, it.pid, it.tid, 1000 + story.host_ns, it.parent);
+	tell(thread, SN_NAME, words[0], words[1]);
+}
+
 void hold(uint32_t thread, uint64_t lock, double ms)
 {
 	tell(thread, SN_LOCK, lock);
@@ -105,7 +124,7 @@ double story_play(void)
 {
 	struct stall *stall = stall_new(story.threads.target, &story.demand, 1, 1, &err);
 	struct result *result = &story.result;
-	double end_ms = 0, margin_ms;
+	double end_ms = 0, waits_ms = 0, margin_ms;
 
 	result_clear(result);
 	*result = (struct result){ .target = story.threads.target };
@@ -115,12 +134,16 @@ double story_play(void)
 	margin_ms = result->target_s * 1e-4 + 1e-6;
 	for (size_t i = 0; i < result->threads.count; i++) {
 		const struct result_thread *thread = &result->threads.items[i];
+		uint64_t spun_ns = i < story.spun_ns.count ? story.spun_ns.items[i] : 0;
 
-		EXPECT_NEAR(story.threads.all.items[i].cpu_ns / 1e6, thread->parts.inst_s * 1e3,
-			    margin_ms);
+		EXPECT_NEAR((story.threads.all.items[i].cpu_ns - spun_ns) / 1e6,
+			    thread->parts.inst_s * 1e3, margin_ms);
 		end_ms = fmax(end_ms, thread->start_s * 1e3 + life_ms(&thread->parts));
 	}
 	EXPECT_NEAR(result->target_s * 1e3, end_ms, margin_ms);
 	EXPECT_NEAR(result->target_s * 1e3, life_ms(&result->critical_path), margin_ms);
+	array_for_each(wait, &result->waits)
+		waits_ms += wait->seconds * 1e3;
+	EXPECT(waits_ms <= result->target_s * 1e3 + margin_ms);
 	return result->target_s * 1e3;
 }

@@ -15,7 +15,7 @@ struct story {
 	struct timeaxis *axis;
 	struct demand demand;
 	struct result result;
-	ARRAY(uint64_t) cpu_ns;
+	ARRAY(uint64_t) cpu_ns, spun_ns;
 	uint64_t host_ns;
 };
 
@@ -36,6 +36,10 @@ void story_event(uint32_t thread, uint8_t type, uint8_t flags, const uint64_t *a
 /* The host has one core, so work also passes host time. */
 void work(uint32_t thread, double ms);
 void idle(double ms);
+/* The thread polls in vain for so long, while `worker` has work. */
+void spin(uint32_t thread, double ms, uint32_t worker);
+/* The thread runs a new program. */
+void exec(uint32_t thread, const char *name);
 void hold(uint32_t thread, uint64_t lock, double ms);
 /* The workers exit, and thread 0 joins them. */
 void join_all(void);
