@@ -178,6 +178,7 @@ void lines_resume(struct thread *thread, ucontext_t *context)
 
 void lines_tick(struct thread *thread, uint64_t rip)
 {
+	thread->lines.former_tick_rip = thread->lines.tick_rip;
 	thread->lines.tick_rip = rip;
 	thread->lines.looks = true;
 }

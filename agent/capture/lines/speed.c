@@ -77,6 +77,14 @@ static uint64_t less(uint64_t ns, uint64_t cost_ps)
 	return ns - min(cost_ps / 1000, ns / 2);
 }
 
+/* Two ticks in a row have met the thread there. Such a loop fits the caches, however much else ran.
+ */
+static bool is_small_loop(uint64_t rip)
+{
+	return rip && rip - thread_self()->lines.former_tick_rip + (1U << REGION_SHIFT) <
+			      2U << REGION_SHIFT;
+}
+
 static uint64_t ratio_near(uint64_t rip, bool cold)
 {
 	const struct ratio *region = region_of(rip);
@@ -86,7 +94,7 @@ static uint64_t ratio_near(uint64_t rip, bool cold)
 	if (exchange->settings.capture == SN_CAPTURE_EXACT)
 		return ONE;
 	/* Such code runs from cold caches, where its size sets its speed. */
-	if (cold || traces_counted_bytes() > MOST_COUNTED_BYTES)
+	if (cold || (traces_counted_bytes() > MOST_COUNTED_BYTES && !is_small_loop(rip)))
 		return traces_density(ONE);
 	if (!whole.trials)
 		return FIRST_RATIO;
@@ -204,7 +212,7 @@ void trial_plan(struct thread *thread)
 	if (lines->trial.stages_left || !trial_is_due(thread))
 		return;
 	untried_ns = 0;
-	if (traces_counted_bytes() > MOST_COUNTED_BYTES) {
+	if (traces_counted_bytes() > MOST_COUNTED_BYTES && !is_small_loop(lines->tick_rip)) {
 		NOTICE(thread,
 		       "the code that runs most is too large for the host's caches once translated, so its instruction time may be off by a factor of two; --capture faults measures it");
 		return;

@@ -72,6 +72,7 @@ struct lines {
 	struct fold fold;
 	struct trial trial;
 	uint64_t tick_rip; /* stands for the code that it runs until the next tick */
+	uint64_t former_tick_rip;
 	uint64_t fresh_cpu_ns; /* when it last touched a page that nobody had */
 	uint64_t untried_since_cpu_ns; /* its work up to here counts towards the next trial */
 	bool in_blocks; /* else in traces */
