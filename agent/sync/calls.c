@@ -70,12 +70,15 @@ void tell_system_call(const struct call *call)
 		tell(call->thread, caller_of(call));
 }
 
-static long on_clone(struct call *call)
+/* It often ends a serial phase, and its system call cannot be unwound. */
+HOOK(int, pthread_create, (void *a, void *b, void *c, void *d))
 {
-	tell_system_call(call);
-	return call_next(call);
+	struct thread *thread = agent_enter();
+
+	tell_wrapped_call(WRAPPERS_FRAME);
+	agent_leave(thread);
+	return real_pthread_create(a, b, c, d);
 }
-CALL_HANDLER(on_clone, SYS_clone, SYS_clone3);
 
 static void program_starts(struct thread *thread)
 {

@@ -49,15 +49,15 @@ TEST(outside_is_stored_and_leaves_a_process_off_the_target)
 	EXPECT_STREQ("one_mutex", text_of(it.result, "processes.1.name"));
 	EXPECT(json_is_true(json_at(it.result, "processes.1.outside")));
 	EXPECT(json_is_null(json_at(it.result, "processes.1.rank")));
-	EXPECT_EQ(0, number_at(it.result, "processes.1.local") +
-			     number_at(it.result, "processes.1.remote"));
-	EXPECT(number_at(it.result, "processes.0.local") > 0);
 	EXPECT_CONTAINS("--outside nobody: no process", it.warnings);
 	EXPECT_EQ(0,
 		  shell("simnuma replay simnuma.rec --json same.json && cmp same.json result.json")
 			  .status);
 	EXPECT_EQ(0, shell("simnuma replay simnuma.rec --outside sh --json other.json").status);
-	EXPECT(number_at(read_json("other.json"), "processes.1.local") > 0);
+	/* Until its exec, the child was a shell. */
+	EXPECT(number_at(read_json("other.json"), "processes.1.local") >
+	       2 * number_at(it.result, "processes.1.local"));
+	EXPECT_EQ(0, number_at(read_json("other.json"), "processes.0.remote"));
 	EXPECT_EQ(0, shell("simnuma sweep simnuma.rec --outside sh --vary seed=1").status);
 	EXPECT_CONTAINS("without a folder",
 			shell("simnuma replay simnuma.rec --outside /bin/sh").err);

@@ -127,6 +127,21 @@ TEST(connections_that_took_turns_on_the_host_run_side_by_side)
 	EXPECT(!story.result.untrusted);
 }
 
+TEST(a_long_poll_that_either_of_two_sends_may_have_ended_is_not_trusted)
+{
+	story_begin(2, 2, 1);
+	tell(0, SN_WAIT, 0);
+	for (uint32_t i = 0; i < 2; i++) {
+		work(1, 10);
+		tell_with(1, SN_POST, SN_GLOBAL, SOCKET + i, 8);
+	}
+	tell(0, SN_WOKEN, 0);
+	work(0, 20);
+	story_play();
+	ASSERT(story.result.untrusted);
+	EXPECT_CONTAINS("guessed", story.result.untrusted);
+}
+
 /* Worker 1 does both jobs of the first round, and worker 2 only that of the second. */
 TEST(an_idle_worker_does_not_take_a_unit_for_a_later_job)
 {
@@ -223,6 +238,20 @@ TEST(four_cores_have_four_times_the_throughput_until_a_parents_sleep_ends)
 	EXPECT_TAKES(2000);
 	EXPECT_NEAR(2, story.result.timer.seconds, 1e-9);
 	EXPECT_NEAR(4, story.result.timer.throughput, 1e-3);
+}
+
+TEST(a_wait_for_the_threads_own_alarm_is_a_sleep_that_sets_the_length)
+{
+	story_begin(2, 4, 2);
+	tell(0, SN_TIMER, 1000 * MS);
+	tell(0, SN_WAIT, 0);
+	for (uint32_t turn = 0; turn < 100; turn++)
+		work(1 + turn % 2, 10);
+	tell(0, SN_WOKEN, 0);
+	join_all();
+	EXPECT_NEAR(1000, story_play(), 0.001);
+	EXPECT(!story.result.untrusted);
+	EXPECT_NEAR(2, story.result.timer.throughput, 0.05);
 }
 
 TEST(threads_that_read_the_clock_were_timed_only_if_they_end_on_the_second)

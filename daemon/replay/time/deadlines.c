@@ -18,6 +18,7 @@ void observe_timer(struct timeaxis *axis, struct life *life, const struct sn_eve
 {
 	uint64_t length_ns = min(sn_arg(event, 0), STEP_AMOUNT_MAX);
 
+	life->alarm_host_ns = length_ns ? axis->host_ns + length_ns : 0;
 	if (length_ns >= SHORTEST_NS)
 		life->deadline = (struct deadline){ axis->host_ns + length_ns, length_ns,
 						    life_step(axis, life, STEP_MARK, 0, 0).steps };

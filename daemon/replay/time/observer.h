@@ -149,6 +149,7 @@ struct life {
 	bool backs_off;
 	struct point spun_for;
 	double unfollowed_s;
+	uint64_t alarm_host_ns; /* when its last timer sends its signal */
 	struct deadline deadline;
 	struct timed_work timed;
 	uint64_t event_host_ns; /* of its latest event */

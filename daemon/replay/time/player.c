@@ -81,7 +81,7 @@ static void count_wait(const struct player *player, struct actor *actor, const s
 	}
 	if (actor->state != ACTOR_BLOCKED && actor->state != ACTOR_ASLEEP)
 		return;
-	if (actor->step.kind == STEP_GUESS)
+	if (actor->step.doubted)
 		waits->guessed_ns += max(ns, 0);
 	path_add_wait(waits, kind, call, waker ? waker->life->number : SN_NO_THREAD, ns);
 }

@@ -35,13 +35,14 @@ enum step_kind {
 	STEP_END,
 };
 
-#define STEP_AMOUNT_MAX ((1ULL << 52) - 1)
+#define STEP_AMOUNT_MAX ((1ULL << 51) - 1)
 #define STEP_CALLS (1U << 20)
 
 struct step {
 	uint64_t cpu_ns;
 	uint64_t object;
-	uint64_t amount : 52;
+	uint64_t amount : 51;
+	uint64_t doubted : 1; /* a guess among several causes */
 	uint64_t why : 4; /* enum wait_kind */
 	uint64_t kind : 8;
 	uint64_t order : 44; /* the number of its event, or of the one at which its wait began */
@@ -53,6 +54,11 @@ struct point {
 	uint32_t thread;
 	uint64_t steps;
 };
+
+static inline bool is_same_point(struct point a, struct point b)
+{
+	return a.thread == b.thread && a.steps == b.steps;
+}
 
 /* The latest step of these kinds can be changed when later events say more. */
 enum revisable {

@@ -28,8 +28,9 @@ void ticks_note_wait(struct player *player, const struct actor *actor)
 {
 	/* Who follows a killer has no wait of its own. */
 	if (actor->step.order <= player->waited_order ||
-	    (actor->step.kind == STEP_AWAIT && actor->step.object == actor->life->killer.thread &&
-	     actor->step.amount == actor->life->killer.steps))
+	    (actor->step.kind == STEP_AWAIT &&
+	     is_same_point((struct point){ actor->step.object, actor->step.amount },
+			   actor->life->killer)))
 		return;
 	player->waited_order = actor->step.order;
 	for (size_t i = player->tickers.count; i--;) {

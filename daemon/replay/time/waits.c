@@ -366,7 +366,12 @@ static void guess_cause(struct timeaxis *axis, struct life *life, struct point c
 		cause = wait.after;
 	life->has_guess = cause.steps && cause.thread != life->number;
 	if (life->has_guess)
-		life_step(axis, life, STEP_GUESS, cause.thread, cause.steps);
+		life_step_at(axis, life, axis->threads->all.items[life->number].cpu_ns,
+			     (struct step){ .kind = STEP_GUESS,
+					    .object = cause.thread,
+					    .amount = cause.steps,
+					    .doubted = !is_same_point(cause, axis->anything.last) &&
+						       !is_same_point(cause, axis->last_signal) });
 	life->has_outside_wait = outside && wait.length_ns;
 	if (life->has_outside_wait)
 		life_step(axis, life, STEP_OUTSIDE, 0, wait.length_ns);
@@ -391,6 +396,12 @@ void withdraw_guess(struct timeaxis *axis, struct life *life, uint64_t cause_hos
 	life->order = life->poll.order;
 }
 
+static bool met_own_alarm(const struct timeaxis *axis, const struct life *life)
+{
+	return life->alarm_host_ns > life->wait.host_ns && life->alarm_host_ns <= axis->host_ns &&
+	       axis->host_ns - life->alarm_host_ns < WAKE_DELAY_MAX_NS;
+}
+
 void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_event *event)
 {
 	struct object *object = life->wait.object;
@@ -412,6 +423,11 @@ void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_eve
 		/* The wake may have come between the time-out and the thread's return. */
 		if (object != &axis->anything && object->last_host_ns > life->wait.host_ns)
 			naps_were_for(axis, life, object->last);
+		abandon_wait(axis, life);
+		return;
+	}
+	if (object == &axis->anything && !life->named_cause.steps && met_own_alarm(axis, life)) {
+		nap(axis, life, object->key, life->alarm_host_ns - life->wait.host_ns, false);
 		abandon_wait(axis, life);
 		return;
 	}
@@ -483,7 +499,7 @@ void observe_spun(struct timeaxis *axis, struct life *life, const struct sn_even
 	point = (struct point){ number, worker->script.steps };
 	if (worker->step_cpu_ns < axis->threads->all.items[number].cpu_ns)
 		point = life_step(axis, worker, STEP_MARK, 0, 0);
-	if (point.thread != life->spun_for.thread || point.steps != life->spun_for.steps)
+	if (!is_same_point(point, life->spun_for))
 		life_await(axis, life, point);
 	life->spun_for = point;
 	life->step_cpu_ns = max(life->step_cpu_ns, event->cpu_ns);
