@@ -13,6 +13,7 @@
 #include "cli/progress.h"
 #include "cli/replaying.h"
 #include "daemon/record/capture.h"
+#include "report/report.h"
 
 #define LONGEST_PS 1e19
 
@@ -165,6 +166,9 @@ static int report(struct run *run, struct error *err)
 	fputc('\n', stderr);
 	status = replaying_report(&run->replaying, recording, stderr, err);
 	recording_close(recording);
+	if (!status)
+		report_row(stderr, "note",
+			   "the program's own timers show the host, not the target");
 	if (run->own_path[0])
 		fprintf(stderr, "simnuma: another run had simnuma.rec, so this recording is %s\n",
 			run->own_path);

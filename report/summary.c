@@ -332,7 +332,7 @@ static void print_summary(FILE *out, const struct result *result, const struct d
 	print_run(out, result);
 	fputs(detail->spacious ? "\n" : "", out);
 	print_time(out, result);
-	print_timers(out, result);
+	print_throughput(out, result);
 	print_waits(out, result, detail->terse ? 0 : detail->sites);
 	print_processes(out, result, detail->terse ? 0 : detail->sites);
 	fputs(detail->spacious ? "\n" : "", out);

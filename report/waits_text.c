@@ -20,18 +20,15 @@ void print_distrust(FILE *out, const struct result *result)
 	report_row(out, "caution", text);
 }
 
-void print_timers(FILE *out, const struct result *result)
+void print_throughput(FILE *out, const struct result *result)
 {
 	char text[256];
 
-	if (!(result->timer.seconds > 0)) {
-		fputs("  the program's own timers show the host under capture, not the target\n",
-		      out);
+	if (!(result->timer.seconds > 0))
 		return;
-	}
 	snprintf(text, sizeof(text),
-		 "a timer of %s seems to set the run's length. The program's own timers show the "
-		 "host; the target has %.3g times the throughput that they report",
+		 "a timer of %s seems to set the run's length; the target has %.3g times the "
+		 "throughput that the program reports",
 		 figure_seconds(result->timer.seconds).text, result->timer.throughput);
 	report_row(out, "throughput", text);
 }

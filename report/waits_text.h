@@ -8,8 +8,8 @@
 /* Nothing if the time can be trusted. */
 void print_distrust(FILE *out, const struct result *result);
 
-/* That the program's timers show the host, and the throughput if one has ended the run. */
-void print_timers(FILE *out, const struct result *result);
+/* Nothing unless a timer has set the run's length. */
+void print_throughput(FILE *out, const struct result *result);
 
 /* These print `most` lines at most, and none where there is nothing to tell. */
 void print_waits(FILE *out, const struct result *result, size_t most);

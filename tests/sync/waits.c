@@ -72,5 +72,5 @@ TEST(the_first_line_says_when_the_time_cannot_be_trusted)
 	ASSERT_EQ(0, outcome.status);
 	EXPECT(!strncmp(outcome.out, "caution ", 8));
 	EXPECT_CONTAINS("cannot be trusted", outcome.out);
-	EXPECT_CONTAINS("own timers show the host", outcome.out);
+	EXPECT_CONTAINS("own timers show the host", outcome.err);
 }

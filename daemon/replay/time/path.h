@@ -19,7 +19,8 @@ struct path_wait {
 
 struct path_waits {
 	double counted_ns; /* of all, also of those that were dropped */
-	double guessed_ns, outside_ns; /* within that */
+	double outside_ns; /* within that */
+	double guessed_ns; /* the whole length of the waits whose cause is in doubt */
 	uint32_t count;
 	struct path_wait waits[PATH_WAITS];
 };

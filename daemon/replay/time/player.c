@@ -82,7 +82,7 @@ static void count_wait(const struct player *player, struct actor *actor, const s
 	if (actor->state != ACTOR_BLOCKED && actor->state != ACTOR_ASLEEP)
 		return;
 	if (actor->step.doubted)
-		waits->guessed_ns += max(ns, 0);
+		waits->guessed_ns += player->now_ns - actor->since_ns;
 	path_add_wait(waits, kind, call, waker ? waker->life->number : SN_NO_THREAD, ns);
 }
 
