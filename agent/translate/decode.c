@@ -3,7 +3,6 @@
 #include <Zydis/Zydis.h>
 
 #include "agent/gate.h"
-#include "agent/sync/spin.h"
 #include "agent/translate/block.h"
 
 #define VECTOR_BITS 15
@@ -53,9 +52,8 @@ static bool must_run_in_place(const ZydisDecodedInstruction *decoded)
 	case ZYDIS_MNEMONIC_IRETQ:
 	case ZYDIS_MNEMONIC_HLT:
 		return true;
-	case ZYDIS_MNEMONIC_PAUSE:
-		return hides_host_cpu && decoded->length == PAUSE_BYTES;
 	case ZYDIS_MNEMONIC_CPUID:
+	case ZYDIS_MNEMONIC_PAUSE: /* it has the same length */
 		return hides_host_cpu && decoded->length == CPUID_BYTES;
 	default:
 		return decoded->meta.category == ZYDIS_CATEGORY_SYSCALL ||
