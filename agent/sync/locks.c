@@ -220,7 +220,10 @@ HOOK(int, pthread_spin_lock, (void *lock))
 {
 	bool seen = lock_begin(lock);
 
-	if (real_pthread_spin_trylock(lock, NULL, NULL, NULL))
+	/* A static program has only the functions that it calls. */
+	if (!real_pthread_spin_trylock)
+		real_pthread_spin_lock(lock);
+	else if (real_pthread_spin_trylock(lock, NULL, NULL, NULL))
 		await_spin_lock(lock, __builtin_frame_address(0));
 	lock_end(seen, lock, 0, true);
 	return 0;

@@ -198,7 +198,7 @@ static void spawns(struct thread *parent, struct thread *child)
 	while (offset < RECORD_BYTES && !copy_from_program(&word, self + offset, sizeof(word)) &&
 	       word != parent->tid)
 		offset += sizeof(word);
-	is_musl = word == parent->tid && self + offset != parent->tid_address;
+	is_musl = word == parent->tid && parent->tid_address - self >= RECORD_BYTES;
 	tid_offset = is_musl ? offset : parent->tid_address - self;
 }
 

@@ -51,7 +51,7 @@ HOOK(void *, sem_open, (const char *path, int flags, unsigned int mode, unsigned
 	int found = 0;
 
 	has_named_semaphores = true;
-	if (semaphore && !(int)CALL_IMPORTED(sem_getvalue, semaphore, &found))
+	if (semaphore && real_sem_getvalue && !(int)CALL_IMPORTED(sem_getvalue, semaphore, &found))
 		tell_post(semaphore, SN_FOUND, found);
 	return semaphore;
 }

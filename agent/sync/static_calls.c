@@ -37,10 +37,12 @@ struct program {
 		uint64_t start, bytes;
 	} functions[MOST_FUNCTIONS];
 	uint32_t count;
+	uint64_t cancel; /* pthread_cancel(), or 0 */
 	struct far_jump *jumps; /* one for each function */
 };
 
-static bool lacks_symbols;
+/* Why its calls are not wrapped, or NULL. */
+static const char *obstacle;
 
 static bool in_file(const struct program *program, uint64_t offset, uint64_t bytes)
 {
@@ -49,6 +51,8 @@ static bool in_file(const struct program *program, uint64_t offset, uint64_t byt
 
 static void note_function(struct program *program, const Elf64_Sym *symbol, const char *name)
 {
+	if (!strcmp(name, "pthread_cancel"))
+		program->cancel = program->bias + symbol->st_value;
 	if (memcmp(name, "pthread_", 8) != 0 && memcmp(name, "sem_", 4) != 0)
 		return;
 	for (const struct hook *hook = __start_hooks; hook < __stop_hooks; hook++)
@@ -68,7 +72,7 @@ static void find_functions(struct program *program, const Elf64_Shdr *table)
 	    !in_file(program, names->sh_offset, names->sh_size) || !names->sh_size ||
 	    program->file[names->sh_offset + names->sh_size - 1])
 		return;
-	lacks_symbols = false;
+	obstacle = NULL;
 	for (uint64_t i = 0; i < table->sh_size / sizeof(*symbols); i++)
 		if (ELF64_ST_TYPE(symbols[i].st_info) == STT_FUNC &&
 		    symbols[i].st_shndx != SHN_UNDEF && symbols[i].st_name + 8ULL < names->sh_size)
@@ -87,10 +91,26 @@ static const struct function *function_at(const struct program *program, uint64_
 	return NULL;
 }
 
-/*
- * Other bytes look like such a branch once in 2^32 tries. A call from one of these functions to
- * another stays, as it would in a shared library.
- */
+/* Of a direct call or jump, or else 0. Other bytes pass for one to a given place once in 2^32. */
+static uint64_t branch_target(uint64_t at)
+{
+	int32_t distance;
+
+	if (*(const uint8_t *)at != OPCODE_CALL && *(const uint8_t *)at != OPCODE_JUMP)
+		return 0;
+	memcpy(&distance, (const void *)(at + 1), sizeof(distance));
+	return at + BRANCH_BYTES + (uint64_t)(int64_t)distance;
+}
+
+static bool cancels_threads(const struct program *program, const Elf64_Shdr *code)
+{
+	for (uint64_t i = 0; program->cancel && i + BRANCH_BYTES <= code->sh_size; i++)
+		if (branch_target(program->bias + code->sh_addr + i) == program->cancel)
+			return true;
+	return false;
+}
+
+/* A call from one of these functions to another stays, as it would in a shared library. */
 static void redirect_calls(const struct program *program, const Elf64_Shdr *code)
 {
 	uint64_t start = program->bias + code->sh_addr, end = start + code->sh_size;
@@ -99,13 +119,10 @@ static void redirect_calls(const struct program *program, const Elf64_Shdr *code
 	if (sys(SYS_mprotect, first_page, bytes, PROT_READ | PROT_WRITE | PROT_EXEC))
 		return;
 	for (uint64_t at = start, next; (next = at + BRANCH_BYTES) <= end; at++) {
-		const struct function *callee;
+		uint64_t target = branch_target(at);
+		const struct function *callee = target ? function_at(program, target, true) : NULL;
 		int32_t distance;
 
-		if (*(const uint8_t *)at != OPCODE_CALL && *(const uint8_t *)at != OPCODE_JUMP)
-			continue;
-		memcpy(&distance, (const void *)(at + 1), sizeof(distance));
-		callee = function_at(program, next + (uint64_t)(int64_t)distance, true);
 		if (!callee || function_at(program, at, false))
 			continue;
 		distance = (int32_t)((uint64_t)&program->jumps[callee - program->functions] - next);
@@ -156,12 +173,18 @@ static void wrap_program(struct program *program)
 	for (section = program->sections; section < end; section++)
 		if (section->sh_type == SHT_SYMTAB)
 			find_functions(program, section);
-	if (!program->count || !make_jumps(program, *image))
+	section = program->sections;
+	while (section < end && !(section->sh_flags & SHF_EXECINSTR &&
+				  header->e_entry - section->sh_addr < section->sh_size))
+		section++;
+	if (!program->count || section == end)
 		return;
-	for (section = program->sections; section < end; section++)
-		if (section->sh_flags & SHF_EXECINSTR &&
-		    header->e_entry - section->sh_addr < section->sh_size)
-			redirect_calls(program, section);
+	/* Its unwinder could not pass a wrapper, and would skip destructors. */
+	if (cancels_threads(program, section))
+		obstacle = "is static and cancels threads, so its locks count only where they were "
+			   "contended here; link it dynamically";
+	else if (make_jumps(program, *image))
+		redirect_calls(program, section);
 }
 
 static void program_starts(struct thread *thread)
@@ -174,7 +197,8 @@ static void program_starts(struct thread *thread)
 	(void)thread;
 	if (linker && *linker)
 		return;
-	lacks_symbols = true;
+	obstacle = "is static and has no symbols, so its locks count only where they were "
+		   "contended here; do not strip it";
 	fd = sys(SYS_open, "/proc/self/exe", O_RDONLY | O_CLOEXEC);
 	if (fd < 0)
 		return;
@@ -197,10 +221,8 @@ static long on_clone(struct call *call)
 
 	if (call->number == SYS_clone3 && copy_from_program(&flags, call->arg[0], sizeof(flags)))
 		flags = 0;
-	if (lacks_symbols && !c_library_code() && (flags & of_c_library) == of_c_library)
-		NOTICE(call->thread,
-		       "is static and has no symbols, so its locks count only where they were "
-		       "contended here; do not strip it");
+	if (obstacle && !c_library_code() && (flags & of_c_library) == of_c_library)
+		NOTICE(call->thread, obstacle);
 	return call_next(call);
 }
 CALL_HANDLER(on_clone, SYS_clone, SYS_clone3);
