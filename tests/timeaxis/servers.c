@@ -109,6 +109,19 @@ TEST(a_script_that_polls_for_a_server_follows_target_time)
 	EXPECT_TAKES(20);
 }
 
+TEST(processes_that_sleep_at_once_are_no_poll)
+{
+	story_begin(2, 2, 0);
+	story_fork(0);
+	story_fork(0);
+	idle(9);
+	work(0, 1);
+	tell(1, SN_SLEEP, 10 * MS);
+	tell(2, SN_SLEEP, 10 * MS);
+	work(2, 5);
+	EXPECT_TAKES(15);
+}
+
 /* Client i talks to server 2 + i. Here the second pair begins when the first is done. */
 TEST(connections_that_took_turns_on_the_host_run_side_by_side)
 {

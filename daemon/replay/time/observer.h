@@ -144,7 +144,8 @@ struct life {
 	struct last_poll poll;
 	bool has_guess, has_outside_wait; /* for its last poll, which a receive may yet explain */
 	struct naps naps;
-	uint64_t sleep_ns, childs_sleep_ns; /* the last of its own, and of a child process */
+	uint64_t sleep_ns; /* of its last sleep */
+	const struct life *sleeper; /* the last of its child processes to sleep */
 	uint64_t slept_cpu_ns; /* at its last sleep */
 	bool backs_off;
 	struct point spun_for;

@@ -455,8 +455,10 @@ static bool polls(struct timeaxis *axis, struct life *life, const struct sn_even
 	bool again = life->sleep_ns == length_ns && event->flags & SN_LOOKED;
 
 	if (!life->sleep_ns && parent && thread->tid == thread->pid) {
-		again = parent->childs_sleep_ns == length_ns;
-		parent->childs_sleep_ns = length_ns;
+		again = parent->sleeper && parent->sleeper->ended &&
+			parent->sleeper->end_host_ns <= life->birth_host_ns &&
+			parent->sleeper->sleep_ns == length_ns;
+		parent->sleeper = life;
 	}
 	life->backs_off =
 		length_ns <= TIMER_SLACK_NS ||
