@@ -7,13 +7,14 @@
 
 int main(int argc, char **argv)
 {
-	MPI_Request reduction = MPI_REQUEST_NULL;
-	double x = 1, halo, sent, sum = 0;
+	MPI_Request reduction;
+	double x = 1, halo, sent = 0, sum = 0;
 	int rank, size;
 
 	MPI_Init(&argc, &argv);
 	MPI_Comm_rank(MPI_COMM_WORLD, &rank);
 	MPI_Comm_size(MPI_COMM_WORLD, &size);
+	MPI_Iallreduce(&sent, &sum, 1, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD, &reduction);
 	for (int round = 0; round < ROUNDS; round++) {
 		for (int step = 0; step < STEPS_OF_ROUND / size; step++)
 			x = x * .999 + 1;
