@@ -124,6 +124,9 @@ struct life {
 	uint64_t previous_order; /* of the last event at which its clock had moved */
 	uint64_t seen_cpu_ns; /* of that */
 	bool off_target, born_off_target;
+	bool just_woken; /* its next lock belongs to the wait that has ended */
+	bool backs_off;
+	bool has_guess, has_outside_wait; /* for `poll`, which a receive may yet explain */
 
 	struct point birth; /* without one, it begins at birth_ns */
 	uint64_t birth_ns, birth_host_ns;
@@ -137,17 +140,14 @@ struct life {
 		overtaken_at; /* a lock that another thread took while this one seemed to hold it */
 	struct role roles[LIFE_ROLES];
 	struct open_wait wait;
-	bool just_woken; /* its next lock belongs to the wait that has ended */
 	struct point named_cause; /* from SN_BY_TID */
 	uint64_t queued_ns, queued_until_host_ns; /* from SN_QUEUED */
 	struct outside_wait doubtful; /* its last wait, if only a guess explains that */
 	struct last_poll poll;
-	bool has_guess, has_outside_wait; /* for its last poll, which a receive may yet explain */
 	struct naps naps;
 	uint64_t sleep_ns; /* of its last sleep */
 	const struct life *sleeper; /* the last of its child processes to sleep */
 	uint64_t slept_cpu_ns; /* at its last sleep */
-	bool backs_off;
 	struct point spun_for;
 	double unfollowed_s;
 	uint64_t alarm_host_ns; /* when its last timer sends its signal */
