@@ -179,19 +179,23 @@ label agent_leave
 label gate_leave_cache
 	mov	%rsp, %gs:GATE_PROGRAM_RSP
 	mov	%gs:GATE_STACK_TOP, %rsp
+	/* In the order of a context's registers. The gate has rip and rsp. */
 	pushfq
-	.irp register, rax, rcx, rdx, rsi, rdi, r8, r9, r10, r11
+	lea	-16(%rsp), %rsp
+	.irp register, rcx, rax, rdx, rbx, rbp, rsi, rdi, r15, r14, r13, r12, r11, r10, r9, r8
 	push	%\register
 	.endr
-	testl	$DIRECTION_AND_ALIGNMENT_FLAGS, 72(%rsp)
+	testl	$DIRECTION_AND_ALIGNMENT_FLAGS, CONTEXT_FLAGS - CONTEXT_REGISTERS(%rsp)
 	jz	2f
 	push	$0
 	popfq
 2:	mov	%gs:GATE_SELF, %rdi
+	mov	%rsp, %rsi
 	call	capture_dispatch
-	.irp register, r11, r10, r9, r8, rdi, rsi, rdx, rcx, rax
+	.irp register, r8, r9, r10, r11, r12, r13, r14, r15, rdi, rsi, rbp, rbx, rdx, rax, rcx
 	pop	%\register
 	.endr
+	add	$16, %rsp
 	popfq
 	mov	%gs:GATE_PROGRAM_RSP, %rsp
 	/* A signal that comes up to here points `jump` at gate_trap_to_next. */

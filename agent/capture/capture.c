@@ -23,12 +23,12 @@ void capture_tick(struct thread *thread, const ucontext_t *context)
 		lines_tick(thread, (uint64_t)context->uc_mcontext.gregs[REG_RIP]);
 }
 
-void capture_dispatch(struct thread *thread)
+void capture_dispatch(struct thread *thread, greg_t *registers)
 {
 	if (captures_faults())
 		burst_dispatch(thread);
 	else
-		lines_dispatch(thread);
+		lines_dispatch(thread, registers);
 }
 
 void capture_end(struct thread *thread)

@@ -9,8 +9,9 @@ void capture_resume(struct thread *thread, ucontext_t *context);
 /* A tick has come while the context was the program's. */
 void capture_tick(struct thread *thread, const ucontext_t *context);
 
-/* Called by gate_leave_cache; sets gate.jump. */
-void capture_dispatch(struct thread *thread);
+/* Called by gate_leave_cache; sets gate.jump. Of `registers`, the general ones and the flags hold.
+ */
+void capture_dispatch(struct thread *thread, greg_t *registers);
 
 /* The thread is between two blocks or traces, and goes back to the program's own code. */
 void capture_end(struct thread *thread);

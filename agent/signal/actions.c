@@ -55,8 +55,22 @@ bool signals_hold(struct thread *thread)
 	const uint64_t mask = ~FAULT_SIGNALS;
 
 	thread->signals.may_return_directly = false;
+	thread->signals.holds_all = true;
 	sys(SYS_rt_sigprocmask, SIG_SETMASK, &mask, NULL, MASK_BYTES);
 	return !thread->gate.deferred;
+}
+
+bool signals_let_go(struct thread *thread)
+{
+	struct thread_signals *signals = &thread->signals;
+	const uint64_t mask = signals->mask & ~AGENT_SIGNALS;
+
+	if (thread->gate.deferred)
+		return false;
+	if (signals->holds_all)
+		sys(SYS_rt_sigprocmask, SIG_SETMASK, &mask, NULL, MASK_BYTES);
+	signals->holds_all = signals->has_wait_mask = false;
+	return true;
 }
 
 void signals_set_mask(struct thread *thread, uint64_t mask)

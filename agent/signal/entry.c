@@ -91,7 +91,7 @@ static void deliver_deferred(struct thread *thread, ucontext_t *context)
 
 static void prepare_resume(struct thread *thread, ucontext_t *context)
 {
-	thread->signals.has_wait_mask = false;
+	thread->signals.holds_all = thread->signals.has_wait_mask = false;
 	*context_mask(context) = thread->signals.mask & ~AGENT_SIGNALS;
 	if (!gate_gs_lost)
 		capture_resume(thread, context);

@@ -41,6 +41,7 @@ struct thread_signals {
 	uint64_t wait_mask; /* of a call such as sigsuspend that a signal has just ended */
 	bool has_wait_mask;
 	bool may_return_directly; /* from a system call that has left the kernel's mask alone */
+	bool holds_all; /* since signals_hold() */
 	stack_t stack;
 	uint32_t held; /* slots whose signal the program blocks and the kernel cannot */
 	siginfo_t slots[DEFERRED_SLOTS];
@@ -67,6 +68,8 @@ void signals_start(struct thread *thread, uint64_t mask);
 void signal_set_action(struct thread *thread, int number, const struct action *action);
 /* Blocks all signals until the agent is left. False if one came first: then restart the call. */
 bool signals_hold(struct thread *thread);
+/* For leaving the agent without a context. False if a signal is deferred, which needs one. */
+bool signals_let_go(struct thread *thread);
 void signals_set_mask(struct thread *thread, uint64_t mask);
 void signals_inherit(struct thread *child, const struct thread *parent, uint64_t clone_flags);
 /* Resets the handlers, as CLONE_CLEAR_SIGHAND does. */

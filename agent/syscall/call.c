@@ -89,12 +89,12 @@ static long perform_32_bit(struct thread *thread, const greg_t *registers)
 	return result;
 }
 
-void call_dispatch(struct thread *thread, const siginfo_t *info, ucontext_t *context)
+static void dispatch(struct thread *thread, int number, uint32_t architecture, ucontext_t *context)
 {
 	greg_t *registers = context->uc_mcontext.gregs;
 	struct call call = {
 		.thread = thread,
-		.number = info->si_syscall,
+		.number = number,
 		.arg = { registers[REG_RDI], registers[REG_RSI], registers[REG_RDX],
 			 registers[REG_R10], registers[REG_R8], registers[REG_R9] },
 		.context = context,
@@ -104,11 +104,55 @@ void call_dispatch(struct thread *thread, const siginfo_t *info, ucontext_t *con
 	alarm_cancel(thread);
 	if ((unsigned long)call.number < CALL_NUMBERS)
 		call.rest = chains[call.number];
-	result = info->si_arch == AUDIT_ARCH_X86_64 ? call_next(&call)
-						    : perform_32_bit(thread, registers);
+	result = architecture == AUDIT_ARCH_X86_64 ? call_next(&call)
+						   : perform_32_bit(thread, registers);
 	if (result == CALL_RESTART)
 		registers[REG_RIP] -= SYSCALL_INSTRUCTION_BYTES;
 	else if (!call.keeps_context)
 		registers[REG_RAX] = result;
 	watch_follow(thread);
+}
+
+void call_dispatch(struct thread *thread, const siginfo_t *info, ucontext_t *context)
+{
+	dispatch(thread, info->si_syscall, info->si_arch, context);
+}
+
+bool call_needs_signal(int number)
+{
+	switch (number) {
+	/* These copy or replace the whole context, with its vector registers. */
+	case SYS_clone:
+	case SYS_clone3:
+	case SYS_fork:
+	case SYS_vfork:
+	case SYS_rt_sigreturn:
+	/* After these the thread may not go on in translated code. */
+	case SYS_execve:
+	case SYS_execveat:
+	case SYS_arch_prctl:
+	case SYS_prctl:
+	case SYS_ptrace:
+	case SYS_seccomp:
+		return true;
+	default:
+		return false;
+	}
+}
+
+void call_without_signal(struct thread *thread, greg_t *registers)
+{
+	struct gate *gate = &thread->gate;
+	ucontext_t context;
+	greg_t *seen = context.uc_mcontext.gregs;
+
+	/* What the instruction itself does. */
+	registers[REG_RCX] = registers[REG_RIP] =
+		(greg_t)gate->next_rip + SYSCALL_INSTRUCTION_BYTES;
+	registers[REG_R11] = registers[REG_EFL];
+	registers[REG_RSP] = (greg_t)gate->program_rsp;
+	memcpy(seen, registers, (REG_EFL + 1) * sizeof(*seen));
+	dispatch(thread, (int)registers[REG_RAX], AUDIT_ARCH_X86_64, &context);
+	registers[REG_RAX] = seen[REG_RAX];
+	gate->next_rip = (uint64_t)seen[REG_RIP];
 }

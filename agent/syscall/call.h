@@ -1,6 +1,7 @@
 /*
- * Every system call of the program comes here through Syscall User Dispatch. Handlers of one call
- * form a chain; the end of the chain opens the buffers that the arguments name and asks the kernel.
+ * Every system call of the program comes here, from translated code or through Syscall User
+ * Dispatch. Handlers of one call form a chain; the end of the chain opens the buffers that the
+ * arguments name and asks the kernel.
  */
 #pragma once
 
@@ -10,7 +11,7 @@ struct call {
 	struct thread *thread;
 	long number;
 	uint64_t arg[6]; /* a handler may change them for the rest of the chain */
-	ucontext_t *context;
+	ucontext_t *context; /* only its general registers, unless call_needs_signal() */
 	bool keeps_context; /* the handler has set all registers */
 	uint32_t child; /* after a clone of any kind: the number of the new thread */
 	const struct call_link *rest;
@@ -58,3 +59,9 @@ static inline uint64_t call_site(const struct call *call)
 
 void calls_start(void);
 void call_dispatch(struct thread *thread, const siginfo_t *info, ucontext_t *context);
+
+bool call_needs_signal(int number);
+
+/* Makes the call at gate.next_rip for translated code, and sets that to where the program goes on.
+ */
+void call_without_signal(struct thread *thread, greg_t *registers);

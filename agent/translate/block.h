@@ -69,6 +69,7 @@ struct block {
 	uint8_t step_count; /* 0: the instruction at rip is not translated */
 	uint8_t site_count;
 	uint8_t words;
+	bool is_call; /* that instruction is `syscall` */
 	bool only_atomics; /* as in struct source */
 	bool tells_caller; /* it logs the top of the stack */
 	uint8_t borrowed[2]; /* registers: for the log's cursor, and for what goes into it */

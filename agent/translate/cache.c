@@ -61,7 +61,7 @@ static void drop_what_has_gone(void)
 	unlock(&watch_lock);
 	traces_drop_range(start, end);
 	for (size_t i = 0; i < block_count; i++) {
-		if (blocks[i]->rip < end && blocks[i]->rip + blocks[i]->bytes > start) {
+		if (blocks[i]->rip < end && blocks[i]->rip + max(blocks[i]->bytes, 1) > start) {
 			drop(blocks[i]);
 			dropped = true;
 		}
@@ -148,6 +148,13 @@ const struct block *cache_get(struct thread *thread, uint64_t rip, uint64_t *lin
 		cache.jump_table[(uint16_t)rip] =
 			(uint32_t)(block->start - (uint8_t *)cache.jump_table - JUMP_TABLE_BYTES);
 	return block;
+}
+
+bool cache_has_call_at(uint64_t rip)
+{
+	const struct block *block = find(rip);
+
+	return block && block->is_call && !is_agent_address(rip);
 }
 
 static const struct block *block_at(uint64_t address)

@@ -14,6 +14,9 @@
  */
 const struct block *cache_get(struct thread *thread, uint64_t rip, uint64_t *link);
 
+/* Whether cache_get() has found a `syscall` of the program here, in code that cannot change. */
+bool cache_has_call_at(uint64_t rip);
+
 /* For a thread that has faulted inside a block. The second makes the context the program's own. */
 uint64_t cache_program_rip(const ucontext_t *context);
 void cache_recover(struct thread *thread, ucontext_t *context, bool real_fault);

@@ -347,6 +347,7 @@ static void decode_block(struct builder *builder)
 	const uint8_t *source = builder->source + (block->rip & 7);
 	size_t available = read_source(builder);
 
+	block->is_call = available >= 2 && source[0] == 0x0f && source[1] == 0x05;
 	while (block->step_count < MAX_BLOCK_STEPS &&
 	       block->words + 2 + VECTOR_WORDS <= MAX_BLOCK_WORDS &&
 	       block->site_count + MAX_OPERANDS <= MAX_BLOCK_SITES) {

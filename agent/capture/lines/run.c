@@ -4,6 +4,7 @@
 #include "agent/capture/lines/fold.h"
 #include "agent/capture/lines/speed.h"
 #include "agent/numa/cpuid.h"
+#include "agent/sync/alarm.h"
 #include "agent/sync/spin.h"
 #include "agent/sync/sync.h"
 #include "agent/translate/cache.h"
@@ -152,15 +153,25 @@ static void finish(struct thread *thread)
 	fold_flush(thread);
 }
 
+static void begin(struct thread *thread)
+{
+	struct gate *gate = &thread->gate;
+
+	thread->lines.hits = 0;
+	drain_reset(thread);
+	gate->cpu_and_node = rdtscp_answer(thread);
+	gate->link = NULL;
+	gate->trace_exit = TRACE_NOT_LEFT;
+	gate->bursting = true;
+}
+
 void lines_resume(struct thread *thread, ucontext_t *context)
 {
 	greg_t *rip = &context->uc_mcontext.gregs[REG_RIP];
-	struct gate *gate = &thread->gate;
 	uint64_t jump;
 
 	if (thread->stay_native || !daemon_listens() || *rip == (greg_t)agent_enter)
 		return;
-	gate->cpu_and_node = rdtscp_answer(thread);
 	do {
 		jump = enter(thread, (uint64_t)*rip, NULL, TRACE_KINDS);
 		thread->lines.in_blocks &= jump != 0;
@@ -168,11 +179,7 @@ void lines_resume(struct thread *thread, ucontext_t *context)
 	if (!jump)
 		return;
 	*rip = (greg_t)jump;
-	thread->lines.hits = 0;
-	drain_reset(thread);
-	gate->link = NULL;
-	gate->trace_exit = TRACE_NOT_LEFT;
-	gate->bursting = true;
+	begin(thread);
 	thread->lines.unseen_ns = exchange->fault_ns / 2;
 }
 
@@ -239,7 +246,24 @@ static uint64_t after_traces(struct thread *thread)
 		     !exit || exit->kind == TRACE_EXIT_BRANCH ? came_by : TRACE_KINDS);
 }
 
-void lines_dispatch(struct thread *thread)
+/* Makes the system call at next_rip, which spares the signal that it would raise in place. */
+static uint64_t make_call(struct thread *thread, greg_t *registers)
+{
+	struct gate *gate = &thread->gate;
+	uint64_t jump;
+
+	call_without_signal(thread, registers);
+	alarm_leaves_agent(thread);
+	if (!signals_let_go(thread))
+		return 0;
+	jump = enter(thread, gate->next_rip, NULL, TRACE_KINDS);
+	thread->lines.in_blocks &= jump != 0;
+	if (jump)
+		begin(thread);
+	return jump;
+}
+
+void lines_dispatch(struct thread *thread, greg_t *registers)
 {
 	struct gate *gate = &thread->gate;
 	uint64_t jump;
@@ -250,10 +274,14 @@ void lines_dispatch(struct thread *thread)
 	gate->link = NULL;
 	gate->trace_exit = TRACE_NOT_LEFT;
 	/* A wrapper enters the agent in place, and agent_leave() brings it back here. */
-	if (gate->next_rip == (uint64_t)agent_enter)
+	if (gate->next_rip == (uint64_t)agent_enter) {
 		gate->busy = true;
-	else if (!jump)
+	} else if (!jump) {
 		finish(thread);
+		if (!gate->deferred && cache_has_call_at(gate->next_rip) &&
+		    !call_needs_signal((int)registers[REG_RAX]))
+			jump = make_call(thread, registers);
+	}
 	clock_lap(thread);
 	gate->jump = jump ?: gate->next_rip;
 	/* What came while the thread was in blocks or in the agent needs the program's context. */

@@ -11,7 +11,7 @@
 
 void lines_resume(struct thread *thread, ucontext_t *context);
 void lines_tick(struct thread *thread, uint64_t rip);
-void lines_dispatch(struct thread *thread);
+void lines_dispatch(struct thread *thread, greg_t *registers);
 void lines_end(struct thread *thread);
 
 /* As lines_end(), for a thread that a signal has taken out of a trace. */
