@@ -8,10 +8,13 @@ $(BUILD)/bench/%: $(BUILD)/obj/bench/%.o $(call objects,$(wildcard bench/common/
 .SECONDARY: $(call objects,$(wildcard bench/*.c bench/common/*.c))
 
 BENCHES += $(BUILD)/bench/parallel $(BUILD)/bench/time $(BUILD)/bench/placement $(BUILD)/bench/import
+BENCHES += $(BUILD)/bench/calls
 BENCH_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard bench/programs/*.c))
 BENCH_PATH := $(abspath $(BUILD) $(BUILD)/tests/programs $(BUILD)/examples $(BUILD)/bench/programs)
 
 $(BUILD)/bench/parallel: $(call objects,$(wildcard bench/parallel/*.c)) | $(BENCH_PROGRAMS)
+
+$(BUILD)/bench/calls: | $(BUILD)/bench/programs/calls
 
 # These take nothing from CFLAGS: bench/parallel.csv holds their counts at -O2.
 $(BENCH_PROGRAMS): $(BUILD)/%: %.c
