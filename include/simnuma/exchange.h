@@ -7,11 +7,15 @@
 
 #include <simnuma/event_memory.h>
 
-/* Above executables and their heaps, below libraries and stacks, at any amount of randomisation. */
-#define SN_AGENT_BASE 0x680000000000UL
+/*
+ * Just below 0x555555554000, where Linux begins to place position-independent executables at any
+ * amount of randomisation. ThreadSanitizer, MemorySanitizer and AddressSanitizer, which reserve
+ * most of the address space, all leave this range to the program.
+ */
+#define SN_AGENT_BASE 0x550000000000UL
 #define SN_EXCHANGE_BASE (SN_AGENT_BASE + (1UL << 30))
 #define SN_AGENT_HEAP (SN_AGENT_BASE + (1UL << 36))
-#define SN_AGENT_END (SN_AGENT_BASE + (1UL << 40))
+#define SN_AGENT_END (SN_AGENT_BASE + (1UL << 38))
 /* More than the agent maps in a process with a thousand threads. */
 #define SN_AGENT_ADDRESS_SPACE (4UL << 30)
 
