@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 
 #include "agent/capture/faults/pages.h"
+#include "agent/code/linker.h"
 #include "agent/code/lock_code.h"
 #include "agent/space/mappings.h"
 #include "agent/start.h"
@@ -176,6 +177,13 @@ static void apply_all(const struct library *library)
 		apply(library, hook);
 }
 
+bool hooks_library_defines(uint64_t base, const char *function)
+{
+	struct library library;
+
+	return read_library(&library, base) && next_function(&library, function, 0);
+}
+
 void hooks_library_mapped(struct thread *thread, uint64_t base, long fd)
 {
 	thread->library_base = base;
@@ -189,7 +197,8 @@ static long on_close(struct call *call)
 	struct library library;
 
 	if (thread->library_base && thread->library_fd == (int)call->arg[0]) {
-		if (read_library(&library, thread->library_base))
+		/* The guest of an emulator such as Valgrind could not call a wrapper. */
+		if (linker_holds(call_site(call)) && read_library(&library, thread->library_base))
 			apply_all(&library);
 		thread->library_base = 0;
 	}
@@ -220,6 +229,13 @@ static uint32_t symbol_count(const struct library *library)
 	return last + 1;
 }
 
+static uint64_t real_vdso;
+
+uint64_t hooks_real_vdso(void)
+{
+	return real_vdso;
+}
+
 /* The vDSO cannot be written. The program gets a copy whose symbols point back into the real one.
  */
 static void hook_vdso(struct thread *thread)
@@ -242,6 +258,7 @@ static void hook_vdso(struct thread *thread)
 		if (ELF64_ST_TYPE(library.symbols[i].st_info) == STT_FUNC)
 			library.symbols[i].st_value += *vdso - copy;
 	apply_all(&library);
+	real_vdso = *vdso;
 	*vdso = copy;
 }
 

@@ -50,6 +50,12 @@ void hook_leaving(struct thread *thread);
  */
 uint64_t hook_call_aside(uint64_t (*function)(uint64_t), uint64_t argument);
 
+/* Whether a shared object begins at `base` and exports this function. */
+bool hooks_library_defines(uint64_t base, const char *function);
+
+/* Where the kernel has put the vDSO, once the auxiliary vector names a copy; until then 0. */
+uint64_t hooks_real_vdso(void);
+
 /* The dynamic linker has mapped the first page of a library from this descriptor. */
 void hooks_library_mapped(struct thread *thread, uint64_t base, long fd);
 
