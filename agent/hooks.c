@@ -1,6 +1,5 @@
 #include "agent/hooks.h"
 
-#include <dlfcn.h>
 #include <elf.h>
 #include <sys/mman.h>
 
@@ -16,7 +15,6 @@
 #define VDSO_BYTES (8 * SN_PAGE_BYTES)
 
 extern const struct hook __start_hooks[], __stop_hooks[];
-extern const char __GNU_EH_FRAME_HDR[] __attribute__((visibility("hidden")));
 
 /* The dynamic symbols of a library that is mapped and not yet relocated. */
 struct library {
@@ -274,18 +272,3 @@ static void program_starts(struct thread *thread)
 		apply_all(&library);
 }
 MODULE(.program_starts = program_starts);
-
-#ifdef DLFO_STRUCT_HAS_EH_DBASE
-/* Lets exceptions and thread cancellation unwind through the wrappers. */
-HOOK(int, _dl_find_object, (void *address, struct dl_find_object *found))
-{
-	if ((uint64_t)address < SN_AGENT_BASE || (uint64_t)address >= SN_EXCHANGE_BASE)
-		return real__dl_find_object(address, found);
-	found->dlfo_flags = 0;
-	found->dlfo_map_start = (void *)SN_AGENT_BASE;
-	found->dlfo_map_end = (void *)SN_EXCHANGE_BASE;
-	found->dlfo_link_map = NULL;
-	found->dlfo_eh_frame = (void *)__GNU_EH_FRAME_HDR;
-	return 0;
-}
-#endif
