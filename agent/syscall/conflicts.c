@@ -7,6 +7,9 @@
 #include "agent/syscall/call.h"
 #include "agent/usercopy.h"
 
+/* Newer than the oldest headers that the agent builds with. */
+#define CALL_MSEAL 462
+
 /*
  * The kernel would not restart a sequence that runs from the code cache, and would show the host's
  * CPU. Libraries do without it, as on kernels before 4.18.
@@ -28,6 +31,23 @@ static long on_pkey_alloc(struct call *call)
 	return -ENOSPC;
 }
 CALL_PERFORMER(on_pkey_alloc, SYS_pkey_alloc);
+
+/* The protection of a sealed page can never change again. */
+static long on_mseal(struct call *call)
+{
+	bool watched = false;
+
+	lock(&watch_lock);
+	pages_exclude(call->arg[0], call->arg[1]);
+	for_mappings(mapping, call->arg[0], call->arg[0] + call->arg[1])
+		watched |= mapping->level != NO_LEVEL && mapping->protection & PROT_WRITE;
+	unlock(&watch_lock);
+	if (watched && captures_faults())
+		NOTICE(call->thread,
+		       "sealed memory, which cannot be watched by the page; its accesses are missing (use --capture lines)");
+	return call_next(call);
+}
+CALL_HANDLER(on_mseal, CALL_MSEAL);
 
 /* Bursts cannot do without GS. Everything else has another way to find its thread. */
 static void give_up_gs(struct thread *thread)

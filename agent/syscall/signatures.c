@@ -24,6 +24,7 @@
  *   n    the same, counted by argument 1   f  a set of as many bits as argument 0 says
  *   l    bytes, counted by the integer at which the next argument points
  *   m M  a msghdr to send or to fill       x  mmsghdr, counted by the next argument
+ *   c    a byte for each page of the length in argument 1
  *   q    a pointer to a pointer to a structure
  *   i e  AIO requests and events, counted by the argument before
  *   u    the last arguments of io_uring_enter
@@ -133,7 +134,7 @@ static const char signatures[LAST_KNOWN_CALL + 1][7] = {
 	[SYS_process_vm_readv] = "-W-V",
 	[SYS_process_vm_writev] = "-R-V",
 	[SYS_process_madvise] = "-V",
-	[SYS_mincore] = "--n",
+	[SYS_mincore] = "--c",
 	[SYS_move_pages] = "--nnn",
 	[SYS_getgroups] = "-f",
 	[SYS_setgroups] = "-f",
@@ -142,6 +143,7 @@ static const char signatures[LAST_KNOWN_CALL + 1][7] = {
 	[SYS_io_getevents] = "---es",
 	[SYS_io_pgetevents] = "---esq",
 	[SYS_io_uring_enter] = "----u",
+	[SYS_io_uring_setup] = "*",
 	[SYS_io_uring_register] = "*",
 	[SYS_semctl] = "*",
 	[SYS_ptrace] = "*",
@@ -155,6 +157,7 @@ static const char signatures[LAST_KNOWN_CALL + 1][7] = {
 	[SYS_kexec_load] = "*",
 	[SYS_fsconfig] = "*",
 	[SYS_quotactl] = "*",
+	[SYS_quotactl_fd] = "*",
 	[SYS_kexec_file_load] = "*",
 };
 
@@ -242,6 +245,8 @@ static uint64_t flat_bytes(char letter, const uint64_t *arg, uint64_t next)
 		return ((uint64_t)(uint32_t)next + 1) * 16;
 	case 'n':
 		return (uint64_t)(uint32_t)arg[1] * 16;
+	case 'c':
+		return arg[1] / SN_PAGE_BYTES + 1;
 	case 'e':
 		return arg[2] * sizeof(struct io_event);
 	case 'f':

@@ -10,6 +10,9 @@
 
 #define MAX_URINGS 256
 #define MAX_HELD 16384
+/* These are newer than the oldest headers that the agent builds with. */
+#define SETUP_NO_MMAP (1U << 14)
+#define OWN_MEMORY_OFFSET 32 /* of `user_addr`, in the offsets of either queue */
 #define SETUP_NO_SQARRAY (1U << 16)
 
 struct uring {
@@ -200,6 +203,14 @@ static long on_enter(struct call *call)
 }
 CALL_HANDLER(on_enter, SYS_io_uring_enter);
 
+static uint64_t own_memory(const void *offsets)
+{
+	uint64_t address;
+
+	memcpy(&address, (const char *)offsets + OWN_MEMORY_OFFSET, sizeof(address));
+	return address;
+}
+
 static void add_uring(int fd, const struct io_uring_params *layout)
 {
 	struct uring *uring = urings;
@@ -209,6 +220,10 @@ static void add_uring(int fd, const struct io_uring_params *layout)
 	if (uring == urings + MAX_URINGS)
 		return;
 	*uring = (struct uring){ .layout = *layout, .fd = fd };
+	if (layout->flags & SETUP_NO_MMAP) {
+		uring->entries = own_memory(&layout->sq_off);
+		uring->submissions = uring->completions = own_memory(&layout->cq_off);
+	}
 	uring_count += uring == urings + uring_count;
 }
 
