@@ -3,7 +3,9 @@
 #include <fcntl.h>
 #include <linux/memfd.h>
 #include <simnuma/id_text.h>
+#include <sys/resource.h>
 
+#include "agent/events.h"
 #include "agent/numa/numa.h"
 #include "agent/numa/path.h"
 #include "agent/numa/policy.h"
@@ -147,16 +149,28 @@ static void replace(const struct thread *thread, const char *path, long original
 {
 	struct edit edit = { .thread = thread, .path = path, .reader.fd = original };
 	editor_fn *editor = editor_of(path);
+	const uint64_t too_large = SIGNAL_BIT(SIGXFSZ);
+	struct rlimit limit = { 0 };
 
 	edit.out = sys(SYS_memfd_create, path, MFD_CLOEXEC);
 	if (edit.out < 0)
 		return;
+	/* The program's limit on the size of files holds for the copy, but is not to kill it. */
+	sys(SYS_getrlimit, RLIMIT_FSIZE, &limit);
+	if (limit.rlim_cur != RLIM_INFINITY)
+		signals_hold(thread_self());
 	if (editor && editor(&edit) && !edit.failed) {
 		sys(SYS_lseek, edit.out, 0, SEEK_SET);
 		sys(SYS_dup3, edit.out, fd,
 		    sys(SYS_fcntl, fd, F_GETFD) == FD_CLOEXEC ? O_CLOEXEC : 0);
 		if (fd < FOLLOWED_FDS)
 			had_copy[fd] = true;
+	}
+	if (edit.failed && limit.rlim_cur != RLIM_INFINITY) {
+		sys(SYS_rt_sigtimedwait, &too_large, NULL, &(struct timespec){ 0 },
+		    sizeof(too_large));
+		NOTICE(thread_self(),
+		       "saw the host's CPUs in a file of /proc, since `ulimit -f` left no room for the target's");
 	}
 	sys(SYS_close, edit.out);
 }
