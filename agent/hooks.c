@@ -16,6 +16,8 @@
 
 extern const struct hook __start_hooks[], __stop_hooks[];
 
+bool hooks_bypassed;
+
 /* The dynamic symbols of a library that is mapped and not yet relocated. */
 struct library {
 	uint64_t bias;

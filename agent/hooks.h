@@ -24,15 +24,24 @@ struct hook {
  * HOOK(int, pthread_mutex_lock, (void *mutex)) { ... real_pthread_mutex_lock(mutex) ... }
  */
 #define HOOK(type, function, parameters) HOOK_OF_KIND(type, function, parameters, false)
-#define HOOK_OF_KIND(type, function, parameters, locks)                                    \
-	static type(*real_##function) parameters; /* NOLINT(bugprone-macro-parentheses) */ \
-	static type wrap_##function parameters;                                            \
-	TABLE_ENTRY(hooks, const struct hook,                                              \
-		    hook_of_##function) = { #function, (void (*)(void))wrap_##function,    \
-					    &real_##function, locks };                     \
+#define HOOK_OF_KIND(type, function, parameters, locks)                                          \
+	__attribute__((used)) static type(*real_##function)                                      \
+		parameters; /* NOLINT(bugprone-macro-parentheses) */                             \
+	__attribute__((used)) static type wrap_##function parameters;                            \
+	__attribute__((naked)) static void choose_##function(void)                               \
+	{                                                                                        \
+		__asm__("cmpb $0, hooks_bypassed(%rip); jne 1f; jmp wrap_" #function             \
+			"; 1: jmp *real_" #function "(%rip)");                                   \
+	}                                                                                        \
+	TABLE_ENTRY(hooks, const struct hook, hook_of_##function) = { #function,                 \
+								      choose_##function,         \
+								      &real_##function, locks }; \
 	static type wrap_##function parameters
 
 #pragma GCC visibility push(hidden)
+
+/* The program is bound to the wrappers for good, so after this they lead to the real functions. */
+extern bool hooks_bypassed;
 
 /* Defers signals and brings the thread's clock up to date. They do not nest. */
 struct thread *agent_enter(void);

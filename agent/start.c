@@ -2,6 +2,7 @@
 #include "agent/start.h"
 
 #include <sys/mman.h>
+#include <time.h>
 
 #include "agent/module.h"
 #include "agent/syscall/call.h"
@@ -24,6 +25,22 @@ uint64_t *auxv_find(uint64_t type)
 		if (pair[0] == type)
 			return &pair[1];
 	return NULL;
+}
+
+void start_hand_over(const struct thread *thread)
+{
+	struct sn_handover *handover = &exchange->handovers[thread->ring];
+	struct timespec used = { 0 };
+
+	sys(SYS_clock_gettime, CLOCK_PROCESS_CPUTIME_ID, &used);
+	handover->process_cpu_ns = (uint64_t)used.tv_sec * 1000000000 + (uint64_t)used.tv_nsec;
+	handover->cpu_ns = thread->clock.cpu_ns;
+	*(struct inheritance *)handover->rest = (struct inheritance){ .numa = thread->numa };
+	handover->signal_mask = thread->signals.mask;
+	handover->thread = thread->id;
+	handover->parent = thread->parent;
+	handover->cookie_address = (uint64_t)&thread->random;
+	handover->cookie = thread->random;
 }
 
 /* Runs on the agent stack, by which a tick knows that it has not interrupted the program. */

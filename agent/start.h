@@ -10,6 +10,9 @@ struct inheritance {
 
 _Static_assert(sizeof(struct inheritance) <= SN_HANDOVER_BYTES, "handover");
 
+/* Fills the handover of a thread that has a ring. */
+void start_hand_over(const struct thread *thread);
+
 __attribute__((noreturn)) void agent_start(uint32_t ring, uint64_t entry, uint64_t *stack);
 
 /* Where the auxiliary vector holds the value of this type, or NULL. */

@@ -169,6 +169,17 @@ ucontext_t *thread_first_context(struct thread *thread, const ucontext_t *model)
 	return context;
 }
 
+unsigned int threads_count(void)
+{
+	unsigned int count = 0;
+
+	lock(&blocks_lock);
+	for (const struct thread *thread = blocks; thread; thread = thread->next)
+		count += !__atomic_load_n(&thread->released, __ATOMIC_RELAXED);
+	unlock(&blocks_lock);
+	return count;
+}
+
 void threads_before_fork(void)
 {
 	lock(&blocks_lock);

@@ -34,6 +34,7 @@ struct thread {
 	bool rests_written; /* it may have left a page that it wrote at rest */
 	uint64_t released_cpu_ns; /* may run ahead; see rests.c */
 	uint64_t window_epoch; /* when it was last seen to run, plus one */
+	bool withdraws; /* see withdraw.h */
 	bool tick_due;
 	bool stay_native; /* the next return to the program is to its own code */
 	uint64_t name[2];
@@ -84,6 +85,9 @@ ucontext_t *thread_first_context(struct thread *thread, const ucontext_t *model)
 
 /* Emits the thread's name if it has changed. */
 void thread_check_name(struct thread *thread);
+
+/* In this address space. */
+unsigned int threads_count(void);
 
 /* Around fork: the child keeps only the thread that called it. */
 void threads_before_fork(void);

@@ -124,6 +124,34 @@ void signals_after_failed_exec(struct thread *thread)
 	install(SIGSYS, &thread->signals.actions[SIGSYS]);
 }
 
+static uint64_t set_alternate_stack(uint64_t stack)
+{
+	return (uint64_t)sys(SYS_sigaltstack, stack, NULL);
+}
+
+void signals_give_back(struct thread *thread, ucontext_t *context)
+{
+	struct thread_signals *signals = &thread->signals;
+	const uint64_t all = ~0ULL;
+
+	sys(SYS_rt_sigprocmask, SIG_SETMASK, &all, NULL, MASK_BYTES);
+	for (int number = 1; number <= SIGNALS; number++)
+		if (AGENT_SIGNALS & SIGNAL_BIT(number) ||
+		    signals->actions[number].handler > (uint64_t)SIG_IGN)
+			sys(SYS_rt_sigaction, number, &signals->actions[number], NULL, MASK_BYTES);
+	for (uint32_t slots = (signals->held | thread->gate.deferred) & ~DEFERRED_NO_SIGNAL; slots;
+	     slots &= slots - 1)
+		signal_raise(thread, &signals->slots[__builtin_ctz(slots)]);
+	signals->held = thread->gate.deferred = 0;
+	*context_mask(context) = signals->mask;
+	context->uc_stack = signals->stack;
+	context->uc_stack.ss_flags |= signals->stack.ss_size ? 0 : SS_DISABLE;
+	/* The kernel keeps a stack that is in use, so this runs in the log of hits, which is idle.
+	 */
+	gate_on_stack((uint64_t)&context->uc_stack, set_alternate_stack,
+		      (uint64_t)thread + GATE_HITS_END);
+}
+
 static void forked(struct thread *thread)
 {
 	actions_lock = (struct lock){ 0 };

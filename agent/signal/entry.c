@@ -7,6 +7,7 @@
 #include "agent/module.h"
 #include "agent/sync/alarm.h"
 #include "agent/syscall/call.h"
+#include "agent/withdraw.h"
 
 #define SYS_USER_DISPATCH_CODE 2
 #define CONTEXT_HAS_XSAVE 1
@@ -77,7 +78,8 @@ static void put_back(struct thread *thread, const siginfo_t *info)
 
 static void deliver_deferred(struct thread *thread, ucontext_t *context)
 {
-	while (thread->gate.deferred) {
+	__atomic_fetch_and(&thread->gate.deferred, ~DEFERRED_NO_SIGNAL, __ATOMIC_RELAXED);
+	while (thread->gate.deferred & ~DEFERRED_NO_SIGNAL) {
 		unsigned int slot = (unsigned int)__builtin_ctz(thread->gate.deferred);
 		siginfo_t info = thread->signals.slots[slot];
 
@@ -91,6 +93,8 @@ static void deliver_deferred(struct thread *thread, ucontext_t *context)
 
 static void prepare_resume(struct thread *thread, ucontext_t *context)
 {
+	if (withdraw_if_due(thread, context))
+		return;
 	thread->signals.holds_all = thread->signals.has_wait_mask = false;
 	*context_mask(context) = thread->signals.mask & ~AGENT_SIGNALS;
 	if (!gate_gs_lost)
@@ -185,15 +189,20 @@ static bool interrupt(struct thread *thread, ucontext_t *context)
 	return true;
 }
 
-static void on_tick(struct thread *thread, ucontext_t *context)
+/* The kernel would have gone on with a call that woke for nothing, as after SIGCONT. */
+static void undo_interruption(const struct thread *thread, ucontext_t *context)
 {
 	greg_t *result = &context->uc_mcontext.gregs[REG_RAX];
 
-	thread->tick_due = true;
-	/* The kernel would have gone on with a call that woke for nothing, as after SIGCONT. */
 	if (rip_of(context) == (uint64_t)gate_call_done && *result == -EINTR &&
 	    !thread->gate.deferred)
 		*result = CALL_RESTART;
+}
+
+static void on_tick(struct thread *thread, ucontext_t *context)
+{
+	thread->tick_due = true;
+	undo_interruption(thread, context);
 	if (!interrupt(thread, context))
 		return;
 	capture_tick(thread, context);
@@ -203,6 +212,10 @@ static void on_tick(struct thread *thread, ucontext_t *context)
 static void on_alarm(struct thread *thread, ucontext_t *context)
 {
 	alarm_rings(thread);
+	if (withdrawal_is_asked(thread)) {
+		undo_interruption(thread, context);
+		__atomic_fetch_or(&thread->gate.deferred, DEFERRED_NO_SIGNAL, __ATOMIC_RELAXED);
+	}
 	if (interrupt(thread, context))
 		signal_resume(thread, context);
 }

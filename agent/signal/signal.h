@@ -22,6 +22,8 @@
 	 SIGNAL_BIT(SIGTRAP))
 /* One for each of those, and one for the rest, which are blocked while it is in use. */
 #define DEFERRED_SLOTS 7
+/* In gate.deferred: ends a system call and brings the program's context, as a signal does. */
+#define DEFERRED_NO_SIGNAL (1U << DEFERRED_SLOTS)
 
 /* The kernel's ucontext ends after the first word of the mask. */
 #define KERNEL_CONTEXT_BYTES (offsetof(ucontext_t, uc_sigmask) + sizeof(uint64_t))
@@ -74,6 +76,8 @@ void signals_set_mask(struct thread *thread, uint64_t mask);
 void signals_inherit(struct thread *child, const struct thread *parent, uint64_t clone_flags);
 /* Resets the handlers, as CLONE_CLEAR_SIGHAND does. */
 void signals_clear_handlers(struct thread *thread);
+/* Leaves the actions, the mask and the alternate stack to the kernel, from that context on. */
+void signals_give_back(struct thread *thread, ucontext_t *context);
 /* Around exec, which keeps ignored and pending signals. */
 void signals_before_exec(struct thread *thread);
 void signals_after_failed_exec(struct thread *thread);

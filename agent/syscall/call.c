@@ -118,9 +118,9 @@ void call_dispatch(struct thread *thread, const siginfo_t *info, ucontext_t *con
 	dispatch(thread, info->si_syscall, info->si_arch, context);
 }
 
-bool call_needs_signal(int number)
+bool call_needs_signal(const greg_t *registers)
 {
-	switch (number) {
+	switch ((int)registers[REG_RAX]) {
 	/* These copy or replace the whole context, with its vector registers. */
 	case SYS_clone:
 	case SYS_clone3:
@@ -135,6 +135,12 @@ bool call_needs_signal(int number)
 	case SYS_ptrace:
 	case SYS_seccomp:
 		return true;
+	/* A thread that stops itself may be waiting for a tracer. */
+	case SYS_kill:
+	case SYS_tkill:
+		return (int)registers[REG_RSI] == SIGSTOP;
+	case SYS_tgkill:
+		return (int)registers[REG_RDX] == SIGSTOP;
 	default:
 		return false;
 	}

@@ -60,7 +60,7 @@ static inline uint64_t call_site(const struct call *call)
 void calls_start(void);
 void call_dispatch(struct thread *thread, const siginfo_t *info, ucontext_t *context);
 
-bool call_needs_signal(int number);
+bool call_needs_signal(const greg_t *registers);
 
 /* Makes the call at gate.next_rip for translated code, and sets that to where the program goes on.
  */

@@ -9,6 +9,7 @@
 #include "agent/syscall/call.h"
 #include "agent/translate/cache.h"
 #include "agent/usercopy.h"
+#include "agent/withdraw.h"
 
 #define MAX_PID_LEVELS 32
 
@@ -129,6 +130,8 @@ static long clone_sharing(struct call *call, struct request *request, struct thr
 	clock_lap(call->thread);
 	result = issue(request, child);
 	clock_lap_call(call->thread);
+	if (flags & CLONE_VFORK)
+		withdraw_after_vfork(child);
 	return result;
 }
 

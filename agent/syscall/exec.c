@@ -26,22 +26,6 @@ static void notice_uncaptured(struct thread *thread, const char *path, const cha
 	event_notice(thread, text);
 }
 
-static void hand_over(const struct thread *thread)
-{
-	struct sn_handover *handover = &exchange->handovers[thread->ring];
-	struct timespec used = { 0 };
-
-	sys(SYS_clock_gettime, CLOCK_PROCESS_CPUTIME_ID, &used);
-	handover->process_cpu_ns = (uint64_t)used.tv_sec * 1000000000 + (uint64_t)used.tv_nsec;
-	handover->cpu_ns = thread->clock.cpu_ns;
-	*(struct inheritance *)handover->rest = (struct inheritance){ .numa = thread->numa };
-	handover->signal_mask = thread->signals.mask;
-	handover->thread = thread->id;
-	handover->parent = thread->parent;
-	handover->cookie_address = (uint64_t)&thread->random;
-	handover->cookie = thread->random;
-}
-
 static bool ask_daemon(const struct thread *thread)
 {
 	const struct timespec pause = { 0, WAIT_NS };
@@ -65,7 +49,7 @@ static bool arrange_capture(struct thread *thread, const struct stat *file, cons
 {
 	if (!daemon_listens() || thread->ring == NO_RING)
 		return false;
-	hand_over(thread);
+	start_hand_over(thread);
 	if (sn_gains_privileges(file, path))
 		notice_uncaptured(
 			thread, path,

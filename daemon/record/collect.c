@@ -124,7 +124,7 @@ static void give_back(struct collector *collector, struct sn_ring *ring)
 	collector->lost_events += ring->lost;
 	ring->faults = ring->lost = ring->head = ring->tail = 0;
 	ring->exec = SN_EXEC_NONE;
-	ring->uncaptured = 0;
+	ring->uncaptured = ring->withdraw = 0;
 	__atomic_store_n(&ring->state, SN_RING_FREE, __ATOMIC_RELEASE);
 }
 

@@ -64,6 +64,7 @@ struct sn_ring {
 	__u32 state;
 	__u32 exec; /* a futex */
 	__u32 pid, tid; /* 0 where the daemon would not know them by these numbers */
+	__u32 withdraw; /* a tracer asks the agent to leave the thread */
 	__u32 uncaptured; /* the thread runs a program without the agent; the daemon tells its time
 			   */
 };

@@ -279,7 +279,7 @@ void lines_dispatch(struct thread *thread, greg_t *registers)
 	} else if (!jump) {
 		finish(thread);
 		if (!gate->deferred && cache_has_call_at(gate->next_rip) &&
-		    !call_needs_signal((int)registers[REG_RAX]))
+		    !call_needs_signal(registers))
 			jump = make_call(thread, registers);
 	}
 	clock_lap(thread);
