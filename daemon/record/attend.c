@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <sys/ptrace.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 
@@ -19,6 +20,7 @@ struct attendant {
 	int status;
 	const struct shared *shared;
 	uint64_t pressed_at_ns, stopped_at_ns;
+	uint64_t kill_at_ns; /* or 0 */
 };
 
 /* The rings' numbers come from the workload, and a number may have gone to another process. */
@@ -44,13 +46,46 @@ static bool has_agent(const struct shared *shared, uint32_t pid)
 	return found;
 }
 
-/* Returns how many processes the workload has. Signal 0 only counts them. */
+static pid_t parent_of(pid_t pid)
+{
+	char path[64], *line = NULL;
+	pid_t parent = 0;
+	size_t size = 0;
+	FILE *status;
+
+	snprintf(path, sizeof(path), "/proc/%d/status", pid);
+	status = fopen(path, "re");
+	if (!status)
+		return 0;
+	while (!parent && getline(&line, &size, status) > 0)
+		if (!strncmp(line, "PPid:", strlen("PPid:")))
+			parent = (pid_t)strtol(line + strlen("PPid:"), NULL, 10);
+	free(line);
+	fclose(status);
+	return parent;
+}
+
+/* For a program that runs without the agent. */
+static bool descends_from_first(const struct attendant *attendant, pid_t pid)
+{
+	while (pid > 1 && pid != attendant->first)
+		pid = parent_of(pid);
+	return attendant->first && pid == attendant->first;
+}
+
+/*
+ * Returns how many processes the workload has. Signal 0 only counts them. All are found before any
+ * gets the signal, since the end of one cuts its children off from the first.
+ */
 static size_t signal_all(const struct attendant *attendant, int number)
 {
 	const struct sn_exchange *exchange = attendant->shared->exchange;
-	size_t count = attendant->first && !kill(attendant->first, number);
+	static pid_t found[SN_RINGS + 1];
+	size_t found_count = 0, count = 0;
 	struct map seen = { 0 };
 
+	if (attendant->first)
+		found[found_count++] = attendant->first;
 	for (uint32_t i = 0; i < min(exchange->rings_used, SN_RINGS); i++) {
 		uint32_t pid = exchange->rings[i].pid;
 
@@ -58,10 +93,19 @@ static size_t signal_all(const struct attendant *attendant, int number)
 		    map_find(&seen, pid))
 			continue;
 		map_insert(&seen, pid);
-		count += has_agent(attendant->shared, pid) && !kill((pid_t)pid, number);
+		if (has_agent(attendant->shared, pid) || descends_from_first(attendant, (pid_t)pid))
+			found[found_count++] = (pid_t)pid;
 	}
 	map_free(&seen);
+	for (size_t i = 0; i < found_count; i++)
+		count += !kill(found[i], number);
 	return count;
+}
+
+static void set_deadline(struct attendant *attendant)
+{
+	if (!attendant->kill_at_ns)
+		attendant->kill_at_ns = host_monotonic_ns() + GRACE_NS;
 }
 
 static void stop(struct attendant *attendant)
@@ -69,8 +113,18 @@ static void stop(struct attendant *attendant)
 	if (attendant->stopped_at_ns)
 		return;
 	attendant->stopped_at_ns = host_monotonic_ns();
+	set_deadline(attendant);
 	signal_all(attendant, SIGTERM);
 	signal_all(attendant, SIGCONT);
+}
+
+/* A signal that the command was started to ignore, as by nohup, asks for nothing. */
+static bool asks_for_end(int number)
+{
+	struct sigaction action;
+
+	return (number == SIGTERM || number == SIGINT || number == SIGHUP || number == SIGQUIT) &&
+	       !sigaction(number, NULL, &action) && action.sa_handler != SIG_IGN;
 }
 
 /* The terminal sends SIGINT and SIGQUIT to the workload itself. */
@@ -79,6 +133,8 @@ static void pass_on(struct attendant *attendant, const siginfo_t *info)
 	bool from_terminal = info->si_code == SI_KERNEL && info->si_signo != SIGHUP;
 	uint64_t now_ns = host_monotonic_ns();
 
+	if (!from_terminal && asks_for_end(info->si_signo))
+		set_deadline(attendant);
 	if (info->si_signo == SIGINT && !from_terminal) {
 		signal_all(attendant, SIGINT);
 	} else if (info->si_signo == SIGINT) {
@@ -105,16 +161,30 @@ static void follow_control(struct attendant *attendant, const struct capture_opt
 		control->recorded_bytes = (uint64_t)recording.st_size;
 }
 
+/* A first process that asks to be traced makes this its tracer, which lets it go at its first stop.
+ */
+static void reap_first(struct attendant *attendant)
+{
+	pid_t changed = waitpid(attendant->first, &attendant->status, WNOHANG);
+	long number = WSTOPSIG(attendant->status);
+
+	if (changed > 0 && WIFSTOPPED(attendant->status))
+		ptrace(PTRACE_DETACH, attendant->first, NULL, number == SIGTRAP ? 0 : number);
+	else if (changed)
+		attendant->first = 0;
+}
+
 /* After a stop, the other processes get the same time to end as the first. */
 static bool has_ended(struct attendant *attendant)
 {
-	bool overdue = attendant->stopped_at_ns &&
-		       host_monotonic_ns() - attendant->stopped_at_ns > GRACE_NS;
+	bool overdue = attendant->kill_at_ns && host_monotonic_ns() > attendant->kill_at_ns;
 
-	if (overdue)
+	if (overdue) {
+		attendant->stopped_at_ns = attendant->stopped_at_ns ?: attendant->kill_at_ns;
 		signal_all(attendant, SIGKILL);
-	if (attendant->first && waitpid(attendant->first, &attendant->status, WNOHANG))
-		attendant->first = 0;
+	}
+	if (attendant->first)
+		reap_first(attendant);
 	return !attendant->first &&
 	       (!attendant->stopped_at_ns || overdue || !signal_all(attendant, 0));
 }
