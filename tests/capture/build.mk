@@ -1,7 +1,8 @@
 # The workloads of tests/capture.
 
 TEST_PACKAGES += liburing-dev xz-utils pigz zstd sysbench util-linux numactl g++ golang-go \
-	default-jdk-headless nodejs python3-numpy redis-server redis-tools
+	default-jdk-headless nodejs python3-numpy redis-server redis-tools gdb valgrind clang \
+	libclang-rt-dev
 LINT_PACKAGES += liburing-dev
 
 RUNTIMES := tests/programs/runtimes
@@ -24,6 +25,11 @@ $(PROGRAMS_BUILT)/exit32: $(RUNTIMES)/exit32.S
 	@echo "  AS  $<"
 	$(Q)$(CC) -m32 -nostdlib -static -o $@ $<
 
+$(PROGRAMS_BUILT)/sanitized_%: $(RUNTIMES)/sanitized.c
+	@mkdir -p $(@D)
+	@echo "  CC  $< ($*)"
+	$(Q)clang -Wall -Wextra -O1 -fsanitize=$* -pthread -o $@ $<
+
 $(PROGRAMS_BUILT)/go_garbage: $(RUNTIMES)/garbage.go
 	@echo "  GO  $<"
 	$(Q)GOCACHE=$(abspath $(BUILD))/go-cache go build -o $@ $<
@@ -33,5 +39,5 @@ $(PROGRAMS_BUILT)/Garbage.class: $(RUNTIMES)/Garbage.java
 	$(Q)javac -d $(@D) $<
 
 CAPTURE_PROGRAMS := $(addprefix $(PROGRAMS_BUILT)/,static_process_cases static_signal_cases \
-	exceptions exit32 go_garbage Garbage.class)
+	exceptions exit32 go_garbage Garbage.class sanitized_thread sanitized_memory sanitized_address)
 test-build: $(CAPTURE_PROGRAMS)

@@ -79,6 +79,15 @@ TEST_TIMEOUT(stop_ends_every_process_even_one_that_ignores_it, 60)
 	expect_report("was stopped");
 }
 
+TEST_TIMEOUT(a_signal_ends_a_run_whose_program_ignores_it, 60)
+{
+	pid_t run = start_run("-- sh -c 'trap \"\" TERM; region_cases serve; :'");
+
+	kill(run, SIGTERM);
+	EXPECT_EQ(128 + SIGKILL, status_of(run));
+	expect_report("was stopped");
+}
+
 TEST_TIMEOUT(another_user_neither_sees_nor_stops_a_run, 60)
 {
 	const char *theirs = "setpriv --reuid=65534 --regid=65534 --clear-groups ./simnuma";
