@@ -97,7 +97,6 @@ static bool has_room(void)
 
 static struct block *add(struct thread *thread, uint64_t rip)
 {
-	struct decoding decoding;
 	struct source source;
 	struct block *block;
 
@@ -108,9 +107,8 @@ static struct block *add(struct thread *thread, uint64_t rip)
 		       "the agent has no room for more translated code, so accesses are missing");
 		return NULL;
 	}
-	decoding_begin(thread, &decoding);
 	block = translate(&cache, rip, &source);
-	decoding_end(thread, &decoding);
+	decoding_end();
 	if (!block->step_count && source.may_change)
 		return NULL;
 	blocks[block_count] = block;

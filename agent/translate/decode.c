@@ -4,6 +4,8 @@
 
 #include "agent/gate.h"
 #include "agent/translate/block.h"
+#include "agent/translate/forms.h"
+#include "agent/translate/source.h"
 
 #define VECTOR_BITS 15
 #define CPUID_BYTES 2 /* without prefixes, as cpuid_is_at() knows it */
@@ -184,13 +186,14 @@ static void read_lanes(struct operand *operand, const ZydisDecodedInstruction *d
 				   max(operand->index_bytes, operand->bytes));
 }
 
-static void add_memory(struct instruction *instruction, const ZydisDecodedInstruction *decoded,
-		       const ZydisDecodedOperand *source, uint64_t next_rip)
+static void add_memory(struct form *form, const ZydisDecodedInstruction *decoded,
+		       const ZydisDecodedOperand *source)
 {
+	struct instruction *instruction = &form->instruction;
 	const ZydisDecodedOperandMem *memory = &source->mem;
 	struct operand operand = {
 		.address = { general_number(memory->base), general_number(memory->index),
-			     memory->scale, (int32_t)memory->disp.value },
+			     memory->scale, 0 },
 		.bytes = (uint16_t)max(source->size / 8, 1),
 		.reads = source->actions & ZYDIS_OPERAND_ACTION_MASK_READ,
 		.writes = source->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE,
@@ -199,26 +202,28 @@ static void add_memory(struct instruction *instruction, const ZydisDecodedInstru
 
 	instruction->reads |= register_bit(memory->base) | register_bit(memory->index);
 	instruction->needs |= (uint16_t)(register_bit(memory->base) | register_bit(memory->index));
-	if (memory->base == ZYDIS_REGISTER_RIP) {
-		operand.fixed = instruction->relative_target =
-			next_rip + (uint64_t)memory->disp.value;
+	if (memory->base == ZYDIS_REGISTER_RIP)
 		read_encoding(instruction, decoded);
-	} else if (!memory->base && !memory->index) {
-		operand.fixed = (uint64_t)memory->disp.value;
-	}
 	if (memory->segment == ZYDIS_REGISTER_FS || memory->segment == ZYDIS_REGISTER_GS)
 		operand.segment_prefix = memory->segment == ZYDIS_REGISTER_FS ? 0x64 : 0x65;
 	if (memory->type == ZYDIS_MEMOP_TYPE_VSIB)
 		read_lanes(&operand, decoded, memory->index);
-	if ((memory->type == ZYDIS_MEMOP_TYPE_MEM || operand.lanes) &&
-	    !touches_no_memory(decoded) && instruction->operand_count < MAX_OPERANDS &&
-	    !(source->visibility == ZYDIS_OPERAND_VISIBILITY_HIDDEN && operand.address.base == RSP))
-		instruction->operands[instruction->operand_count++] = operand;
+	if ((memory->type != ZYDIS_MEMOP_TYPE_MEM && !operand.lanes) ||
+	    touches_no_memory(decoded) || instruction->operand_count == MAX_OPERANDS ||
+	    (source->visibility == ZYDIS_OPERAND_VISIBILITY_HIDDEN && operand.address.base == RSP))
+		return;
+	if (memory->disp.has_displacement) {
+		form->displaced = (int8_t)instruction->operand_count;
+		form->is_absolute = !memory->base && !memory->index;
+	}
+	instruction->operands[instruction->operand_count++] = operand;
 }
 
-static void read_flow(struct instruction *instruction, const ZydisDecodedInstruction *decoded,
-		      const ZydisDecodedOperand *first, uint64_t next_rip)
+static void read_flow(struct form *form, const ZydisDecodedInstruction *decoded,
+		      const ZydisDecodedOperand *first)
 {
+	struct instruction *instruction = &form->instruction;
+
 	switch (decoded->meta.category) {
 	case ZYDIS_CATEGORY_COND_BR:
 		instruction->flow = decoded->opcode >= 0xe0 ? FLOW_LOOP : FLOW_BRANCH;
@@ -232,13 +237,13 @@ static void read_flow(struct instruction *instruction, const ZydisDecodedInstruc
 		break;
 	case ZYDIS_CATEGORY_RET:
 		instruction->flow = FLOW_RETURN;
-		instruction->popped_bytes = (uint16_t)decoded->raw.imm[0].value.u;
+		form->constant = CONSTANT_POPPED;
 		return;
 	default:
 		return;
 	}
 	if (first->type == ZYDIS_OPERAND_TYPE_IMMEDIATE)
-		instruction->target = next_rip + first->imm.value.u;
+		form->constant = CONSTANT_TARGET;
 	else if (first->type == ZYDIS_OPERAND_TYPE_REGISTER)
 		instruction->target_register = general_number(first->reg.value);
 }
@@ -252,14 +257,17 @@ static bool repeats_to_count(const ZydisDecodedInstruction *decoded)
 	       decoded->attributes & ZYDIS_ATTRIB_HAS_REP && (opcode == 0xa4 || opcode == 0xaa);
 }
 
+static bool shifts(const ZydisDecodedInstruction *decoded)
+{
+	return decoded->meta.category == ZYDIS_CATEGORY_SHIFT ||
+	       decoded->meta.category == ZYDIS_CATEGORY_ROTATE;
+}
+
 /* With a count of zero these leave the flags as they are. */
 static bool may_keep_flags(const ZydisDecodedInstruction *decoded)
 {
-	bool counts = decoded->meta.category == ZYDIS_CATEGORY_SHIFT ||
-		      decoded->meta.category == ZYDIS_CATEGORY_ROTATE;
-
 	return decoded->meta.category == ZYDIS_CATEGORY_STRINGOP ||
-	       (counts && !(decoded->raw.imm[0].size && decoded->raw.imm[0].value.u & 31));
+	       (shifts(decoded) && !(decoded->raw.imm[0].size && decoded->raw.imm[0].value.u & 31));
 }
 
 static void read_flags(struct instruction *instruction, const ZydisDecodedInstruction *decoded)
@@ -302,11 +310,11 @@ static void add_register(struct instruction *instruction, const ZydisDecodedInst
 }
 
 /* Idioms on one whole register: clearing it, adding a constant, and taking an address. */
-static void read_idiom(struct instruction *instruction, const ZydisDecodedInstruction *decoded,
+static void read_idiom(struct form *form, const ZydisDecodedInstruction *decoded,
 		       const ZydisDecodedOperand *first, const ZydisDecodedOperand *second)
 {
+	struct instruction *instruction = &form->instruction;
 	int reg = general_number(first->reg.value);
-	int64_t step = 0;
 
 	if (reg == NO_REGISTER || first->size < 32)
 		return;
@@ -318,20 +326,18 @@ static void read_idiom(struct instruction *instruction, const ZydisDecodedInstru
 	if (first->size < 64 || instruction->narrow_addresses)
 		return;
 	if (decoded->mnemonic == ZYDIS_MNEMONIC_INC || decoded->mnemonic == ZYDIS_MNEMONIC_DEC)
-		step = decoded->mnemonic == ZYDIS_MNEMONIC_INC ? 1 : -1;
+		instruction->step = decoded->mnemonic == ZYDIS_MNEMONIC_INC ? 1 : -1;
 	else if (decoded->mnemonic == ZYDIS_MNEMONIC_ADD && decoded->raw.imm[0].size)
-		step = decoded->raw.imm[0].value.s;
+		form->constant = CONSTANT_ADDED;
 	else if (decoded->mnemonic == ZYDIS_MNEMONIC_SUB && decoded->raw.imm[0].size)
-		step = -decoded->raw.imm[0].value.s;
+		form->constant = CONSTANT_SUBTRACTED;
 	else if (decoded->mnemonic == ZYDIS_MNEMONIC_LEA && instruction->modrm_offset)
 		instruction->address_taker = reg;
 	else if (decoded->mnemonic == ZYDIS_MNEMONIC_LEA && !second->mem.index &&
 		 second->mem.base == first->reg.value)
-		step = second->mem.disp.value;
-	if (step && step == (int16_t)step) {
+		form->constant = CONSTANT_DISPLACES;
+	if (instruction->step || form->constant)
 		instruction->stepped = reg;
-		instruction->step = (int32_t)step;
-	}
 }
 
 static int find_cpu_taker(const ZydisDecodedInstruction *decoded, const ZydisDecodedOperand *first)
@@ -341,13 +347,72 @@ static int find_cpu_taker(const ZydisDecodedInstruction *decoded, const ZydisDec
 	return hides_host_cpu && decoded->mnemonic == ZYDIS_MNEMONIC_RDTSCP ? RCX : NO_REGISTER;
 }
 
-bool decode(struct instruction *instruction, const uint8_t *bytes, size_t available, uint64_t rip)
+/* Whether all that follows the first bytes is constants that change nothing else, as they stand. */
+static bool has_plain_constants(const ZydisDecodedInstruction *decoded, size_t first_bytes)
+{
+	const struct ZydisDecodedInstructionRaw_ *raw = &decoded->raw;
+
+	if (first_bytes >= decoded->length)
+		return true;
+	if (first_bytes + (raw->disp.size + raw->imm[0].size) / 8U < decoded->length)
+		return false;
+	if (decoded->encoding == ZYDIS_INSTRUCTION_ENCODING_VEX)
+		return !raw->imm[0].size;
+	return decoded->encoding == ZYDIS_INSTRUCTION_ENCODING_LEGACY && !raw->imm[1].size &&
+	       !(shifts(decoded) && raw->imm[0].size);
+}
+
+static bool read_form(struct form *form, const ZydisDecodedInstruction *decoded,
+		      const ZydisDecodedOperand *operands, struct constants *constants)
+{
+	struct instruction *instruction = &form->instruction;
+
+	*form = (struct form){
+		.instruction = { .length = decoded->length,
+				 .target_register = NO_REGISTER,
+				 .narrow_addresses = decoded->address_width != 64,
+				 .repeats = repeats_to_count(decoded),
+				 .has_evex = decoded->encoding == ZYDIS_INSTRUCTION_ENCODING_EVEX,
+				 .stepped = NO_REGISTER,
+				 .address_taker = NO_REGISTER,
+				 .cpu_taker = find_cpu_taker(decoded, operands),
+				 .atomic = decoded->attributes & ZYDIS_ATTRIB_HAS_LOCK ||
+					   decoded->mnemonic == ZYDIS_MNEMONIC_XCHG },
+		.displaced = NO_OPERAND,
+		.displacement_bytes = decoded->raw.disp.size / 8,
+		.immediate_bytes = decoded->raw.imm[0].size / 8,
+	};
+	*constants = (struct constants){ .immediate = decoded->raw.imm[0].value.s };
+	for (const ZydisDecodedOperand *operand = operands;
+	     operand < operands + decoded->operand_count; operand++) {
+		if (operand->type == ZYDIS_OPERAND_TYPE_MEMORY) {
+			if (operand->mem.base == ZYDIS_REGISTER_EIP)
+				return false;
+			if (operand->mem.disp.has_displacement)
+				constants->displacement = operand->mem.disp.value;
+			add_memory(form, decoded, operand);
+		} else if (operand->type == ZYDIS_OPERAND_TYPE_REGISTER) {
+			add_register(instruction, decoded, operand);
+		}
+	}
+	read_flags(instruction, decoded);
+	if (decoded->operand_count && operands[0].type == ZYDIS_OPERAND_TYPE_REGISTER)
+		read_idiom(form, decoded, &operands[0], &operands[1]);
+	read_flow(form, decoded, operands);
+	return instruction->flow == FLOW_ON || decoded->operand_width == 64;
+}
+
+static bool decode_anew(struct instruction *instruction, const uint8_t *bytes, size_t available,
+			uint64_t rip, uint64_t key)
 {
 	ZydisDecodedOperand operands[ZYDIS_MAX_OPERAND_COUNT];
 	ZydisDecodedInstruction decoded;
 	ZydisDecoderContext context;
+	struct constants constants;
 	ZydisDecoder decoder;
+	struct form form;
 
+	decoding_prepare();
 	ZydisDecoderInit(&decoder, ZYDIS_MACHINE_MODE_LONG_64, ZYDIS_STACK_WIDTH_64);
 	/* Decoding in one call would also clear all the unused operands. */
 	operands[1].type = ZYDIS_OPERAND_TYPE_UNUSED;
@@ -355,33 +420,21 @@ bool decode(struct instruction *instruction, const uint8_t *bytes, size_t availa
 							&decoded)) ||
 	    !ZYAN_SUCCESS(ZydisDecoderDecodeOperands(&decoder, &context, &decoded, operands,
 						     decoded.operand_count)) ||
-	    must_run_in_place(&decoded))
+	    must_run_in_place(&decoded) || !read_form(&form, &decoded, operands, &constants))
 		return false;
-	*instruction = (struct instruction){ .bytes = bytes,
-					     .length = decoded.length,
-					     .target_register = NO_REGISTER,
-					     .narrow_addresses = decoded.address_width != 64,
-					     .repeats = repeats_to_count(&decoded),
-					     .has_evex = decoded.encoding ==
-							 ZYDIS_INSTRUCTION_ENCODING_EVEX,
-					     .stepped = NO_REGISTER,
-					     .address_taker = NO_REGISTER,
-					     .cpu_taker = find_cpu_taker(&decoded, operands),
-					     .atomic = decoded.attributes & ZYDIS_ATTRIB_HAS_LOCK ||
-						       decoded.mnemonic == ZYDIS_MNEMONIC_XCHG };
-	for (const ZydisDecodedOperand *operand = operands;
-	     operand < operands + decoded.operand_count; operand++) {
-		if (operand->type == ZYDIS_OPERAND_TYPE_MEMORY) {
-			if (operand->mem.base == ZYDIS_REGISTER_EIP)
-				return false;
-			add_memory(instruction, &decoded, operand, rip + decoded.length);
-		} else if (operand->type == ZYDIS_OPERAND_TYPE_REGISTER) {
-			add_register(instruction, &decoded, operand);
-		}
-	}
-	read_flags(instruction, &decoded);
-	if (decoded.operand_count && operands[0].type == ZYDIS_OPERAND_TYPE_REGISTER)
-		read_idiom(instruction, &decoded, &operands[0], &operands[1]);
-	read_flow(instruction, &decoded, operands, rip + decoded.length);
-	return instruction->flow == FLOW_ON || decoded.operand_width == 64;
+	if (key && has_plain_constants(&decoded, form_key_bytes(key)))
+		forms_add(key, &form);
+	form_apply(&form, constants, bytes, rip, instruction);
+	return true;
+}
+
+bool decode(struct instruction *instruction, const uint8_t *bytes, size_t available, uint64_t rip)
+{
+	uint64_t key = form_key(bytes, available);
+	const struct form *form = forms_find(key);
+
+	if (!form || form->instruction.length > available)
+		return decode_anew(instruction, bytes, available, rip, key);
+	form_apply(form, form_constants(form, bytes), bytes, rip, instruction);
+	return true;
 }

@@ -20,6 +20,14 @@ static bool is_thread_record(uint64_t address)
 	return address && !copy_from_program(words, address, sizeof(words)) && words[0] == address;
 }
 
+static void set_fs(uint64_t base)
+{
+	if (changes_without_call)
+		__asm__ volatile("wrfsbase %0" : : "r"(base) : "memory");
+	else
+		sys(SYS_arch_prctl, ARCH_SET_FS, base);
+}
+
 bool fs_provide_guard(struct thread *thread)
 {
 	static uint64_t stand_in[WORDS_TO_GUARD];
@@ -30,13 +38,13 @@ bool fs_provide_guard(struct thread *thread)
 		sys(SYS_arch_prctl, ARCH_GET_FS, &thread->fs);
 	if (is_thread_record(thread->fs))
 		return false;
-	sys(SYS_arch_prctl, ARCH_SET_FS, stand_in);
+	set_fs((uint64_t)stand_in);
 	return true;
 }
 
 void fs_restore(const struct thread *thread)
 {
-	sys(SYS_arch_prctl, ARCH_SET_FS, thread->fs);
+	set_fs(thread->fs);
 }
 
 static void forget(struct thread *thread)

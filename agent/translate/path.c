@@ -11,38 +11,8 @@
 /* A check spans 3 lines at most, so copies beyond two lines of a stream would need another. */
 #define UNROLLED_BYTES (2 * SN_LINE_BYTES)
 #define MOST_COPIES 16
-#define REMEMBERED_INSTRUCTIONS 1024
 
 static const struct live all_live = { ALL_REGISTERS, ARITHMETIC_FLAGS };
-
-/* Neighbouring traces and their looks ahead meet the same instructions. Under cache_lock. */
-static bool decode_again(struct instruction *instruction, const uint8_t *bytes, size_t available,
-			 uint64_t rip)
-{
-	static struct decoded {
-		uint64_t rip;
-		uint8_t bytes[LONGEST_INSTRUCTION];
-		struct instruction instruction;
-	} recent[REMEMBERED_INSTRUCTIONS];
-	struct decoded *known = &recent[scramble(rip) % REMEMBERED_INSTRUCTIONS];
-	uint8_t length = known->instruction.length,
-		differs = known->rip != rip || length > available;
-
-	for (uint8_t i = 0; i < length && !differs; i++)
-		differs = known->bytes[i] != bytes[i];
-	if (!differs) {
-		*instruction = known->instruction;
-		instruction->bytes = bytes;
-		return true;
-	}
-	if (!decode(instruction, bytes, available, rip))
-		return false;
-	known->rip = rip;
-	known->instruction = *instruction;
-	for (uint8_t i = 0; i < instruction->length; i++)
-		known->bytes[i] = bytes[i];
-	return true;
-}
 
 /* Reads no further than the source's end, and the next page only if the instruction needs it. */
 static bool fetch(struct instruction *instruction, uint8_t *bytes, uint64_t rip,
@@ -54,9 +24,9 @@ static bool fetch(struct instruction *instruction, uint8_t *bytes, uint64_t rip,
 		return false;
 	most = min((uint64_t)LONGEST_INSTRUCTION, source->end - rip);
 	if (on_page < most && !copy_from_program(bytes, rip, on_page) &&
-	    decode_again(instruction, bytes, on_page, rip))
+	    decode(instruction, bytes, on_page, rip))
 		return true;
-	return !copy_from_program(bytes, rip, most) && decode_again(instruction, bytes, most, rip);
+	return !copy_from_program(bytes, rip, most) && decode(instruction, bytes, most, rip);
 }
 
 /* Those that a trace has no way to log are left to a block. */

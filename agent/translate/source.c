@@ -66,15 +66,28 @@ bool source_is_constant(uint64_t address)
 	return constant;
 }
 
-void decoding_begin(struct thread *thread, struct decoding *decoding)
+/* What the thread's state was before Zydis. Under cache_lock. */
+static struct {
+	char vectors[512] __attribute__((aligned(16)));
+	struct thread *thread; /* NULL: nothing is saved */
+	bool changed_fs;
+} decoding;
+
+void decoding_prepare(void)
 {
-	decoding->changed_fs = fs_provide_guard(thread);
-	__asm__ volatile("fxsave64 %0" : "=m"(decoding->vectors));
+	if (decoding.thread)
+		return;
+	decoding.thread = thread_self();
+	decoding.changed_fs = fs_provide_guard(decoding.thread);
+	__asm__ volatile("fxsave64 %0" : "=m"(decoding.vectors));
 }
 
-void decoding_end(const struct thread *thread, const struct decoding *decoding)
+void decoding_end(void)
 {
-	__asm__ volatile("fxrstor64 %0" : : "m"(decoding->vectors));
-	if (decoding->changed_fs)
-		fs_restore(thread);
+	if (!decoding.thread)
+		return;
+	__asm__ volatile("fxrstor64 %0" : : "m"(decoding.vectors));
+	if (decoding.changed_fs)
+		fs_restore(decoding.thread);
+	decoding.thread = NULL;
 }

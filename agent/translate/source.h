@@ -23,11 +23,9 @@ void source_note_fault_handler(void);
 /* Whether the program's code could only read this address. */
 bool source_is_constant(uint64_t address);
 
-/* What the thread's state was before Zydis, which uses the vector registers and a stack guard. */
-struct decoding {
-	char vectors[512] __attribute__((aligned(16)));
-	bool changed_fs;
-};
-
-void decoding_begin(struct thread *thread, struct decoding *decoding);
-void decoding_end(const struct thread *thread, const struct decoding *decoding);
+/*
+ * Zydis uses the vector registers and a stack guard. Call the first before it, and the second
+ * before cache_lock is let go.
+ */
+void decoding_prepare(void);
+void decoding_end(void);

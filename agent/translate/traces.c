@@ -74,29 +74,27 @@ static bool has_room(void)
 	       area.data + MAX_TRACE_DATA_BYTES < area.data_start + DATA_BYTES;
 }
 
-static void add(struct thread *thread, uint64_t rip, enum trace_kind kind)
+static void add(uint64_t rip, enum trace_kind kind)
 {
-	struct decoding decoding;
 	struct source source;
 	struct trace *trace;
 
 	if (!source_find(rip, &source) || !has_room() || !index_reserve(&area.by_rip[kind]))
 		return;
-	decoding_begin(thread, &decoding);
 	trace = trace_translate(&area, rip, kind, &source);
-	decoding_end(thread, &decoding);
+	decoding_end();
 	traces[trace_count] = trace;
 	/* Pairs with the acquiring load in trace_at(), which takes no lock. */
 	__atomic_store_n(&trace_count, trace_count + 1, __ATOMIC_RELEASE);
 	index_put(&area.by_rip[kind], rip, trace);
 }
 
-struct trace *traces_add(struct thread *thread, uint64_t rip, enum trace_kind kind)
+struct trace *traces_add(uint64_t rip, enum trace_kind kind)
 {
 	if (!find(rip, kind)) {
 		lock(&cache_lock);
 		if (!find(rip, kind))
-			add(thread, rip, kind);
+			add(rip, kind);
 		unlock(&cache_lock);
 	}
 	return traces_find(rip, kind);

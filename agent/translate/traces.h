@@ -11,7 +11,7 @@
 struct trace *traces_find(uint64_t rip, enum trace_kind kind);
 
 /* The same, made if need be. NULL if there can be none. */
-struct trace *traces_add(struct thread *thread, uint64_t rip, enum trace_kind kind);
+struct trace *traces_add(uint64_t rip, enum trace_kind kind);
 
 /* The exit by which the thread has left a trace, or NULL for any other way. */
 struct trace_exit *traces_exit_taken(const struct thread *thread);

@@ -107,15 +107,14 @@ static struct trace *find_trace(struct thread *thread, uint64_t rip)
 	/* A trial goes on through a branch that is taken for the first time. */
 	if (!checked && !thread->lines.interrupted && trial_kind(trial) != TRACE_CHECKED &&
 	    !traces_refused(rip) && trial_may_translate(trial))
-		checked = traces_add(thread, rip, TRACE_CHECKED);
+		checked = traces_add(rip, TRACE_CHECKED);
 	if (!checked)
-		return !thread->lines.interrupted && is_warm(rip)
-			       ? traces_add(thread, rip, TRACE_CHECKED)
-			       : NULL;
+		return !thread->lines.interrupted && is_warm(rip) ? traces_add(rip, TRACE_CHECKED)
+								  : NULL;
 	trial_plan(thread);
 	counted = traces_find(rip, trial_kind(trial));
 	if (!counted && trial_may_translate(trial))
-		counted = traces_add(thread, rip, trial_kind(trial));
+		counted = traces_add(rip, trial_kind(trial));
 	return counted ?: checked;
 }
 
