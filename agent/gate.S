@@ -140,9 +140,18 @@ label gate_exit
 	movl	$1, (%rsi)
 	syscall
 
+/* Two words that may overlap are quicker than the start of a string instruction. */
 label gate_copy
-	mov	%rdx, %rcx
-label gate_copy_move
+	lea	-8(%rdx), %rcx
+	cmp	$8, %rcx
+	ja	1f
+	mov	(%rsi), %rax
+	mov	(%rsi, %rcx), %rdx
+	mov	%rax, (%rdi)
+	mov	%rdx, (%rdi, %rcx)
+	xor	%eax, %eax
+	ret
+1:	mov	%rdx, %rcx
 	rep movsb
 	xor	%eax, %eax
 	ret

@@ -152,7 +152,7 @@ __attribute__((noreturn)) void gate_exit(long status, uint32_t *released);
 
 /* Returns 0, or 1 after a fault, which the handler turns into a jump to gate_copy_failed. */
 int gate_copy(void *to, const void *from, size_t bytes);
-extern const char gate_copy_move[], gate_copy_failed[];
+extern const char gate_copy_failed[];
 
 uint64_t gate_on_stack(uint64_t argument, uint64_t (*function)(uint64_t), uint64_t top);
 

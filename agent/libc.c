@@ -13,18 +13,28 @@ EXPORTED int strcmp(const char *a, const char *b);
 EXPORTED void __assert_fail(void);
 EXPORTED void __stack_chk_fail(void);
 
+typedef unsigned long __attribute__((may_alias, aligned(1))) word;
+
+/* A string instruction takes about as long to start as a loop does for so many bytes. */
+#define SHORT_BYTES 384
+
+/* The accesses are volatile, or the compiler would make the loops into calls of these functions. */
 void *memcpy(void *to, const void *from, size_t bytes)
 {
-	void *cursor = to;
+	char *cursor = to;
 
+	if (bytes <= SHORT_BYTES && !(bytes % sizeof(word))) {
+#pragma GCC unroll 4
+		for (size_t i = 0; i < bytes / sizeof(word); i++)
+			((volatile word *)to)[i] = ((const word *)from)[i];
+		return to;
+	}
 	__asm__ volatile("rep movsb" : "+D"(cursor), "+S"(from), "+c"(bytes) : : "memory");
 	return to;
 }
 
 void *memmove(void *to, const void *from, size_t bytes)
 {
-	typedef unsigned long __attribute__((may_alias, aligned(1))) word;
-
 	if ((size_t)((char *)to - (const char *)from) >= bytes)
 		return memcpy(to, from, bytes);
 	for (; bytes >= sizeof(word); bytes -= sizeof(word))
@@ -37,8 +47,14 @@ void *memmove(void *to, const void *from, size_t bytes)
 
 void *memset(void *to, int byte, size_t bytes)
 {
-	void *cursor = to;
+	char *cursor = to;
 
+	if (bytes <= SHORT_BYTES && !(bytes % sizeof(word))) {
+#pragma GCC unroll 4
+		for (size_t i = 0; i < bytes / sizeof(word); i++)
+			((volatile word *)to)[i] = (unsigned char)byte * (~0UL / 0xff);
+		return to;
+	}
 	__asm__ volatile("rep stosb" : "+D"(cursor), "+c"(bytes) : "a"(byte) : "memory");
 	return to;
 }

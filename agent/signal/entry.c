@@ -239,7 +239,7 @@ static void on_fault_in_agent(struct thread *thread, const siginfo_t *info, ucon
 {
 	if (watch_fault_in_agent(thread, info, context))
 		return;
-	if (rip_of(context) == (uint64_t)gate_copy_move)
+	if (within(context, (const char *)gate_copy, gate_copy_failed))
 		set_rip(context, gate_copy_failed);
 	else if (info->si_signo == SIGSYS)
 		defer(thread, info); /* the program's seccomp filter trapped its call */

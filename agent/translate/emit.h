@@ -23,8 +23,11 @@ static inline void emit_bytes(uint8_t **code, const void *bytes, size_t count)
 {
 	uint8_t *to = *code;
 
-	for (size_t i = 0; i < count; i++)
-		to[i] = ((const uint8_t *)bytes)[i];
+	if (__builtin_constant_p(count))
+		__builtin_memcpy(to, bytes, count);
+	else
+		for (size_t i = 0; i < count; i++)
+			to[i] = ((const uint8_t *)bytes)[i];
 	*code = to + count;
 }
 
