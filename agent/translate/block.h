@@ -70,6 +70,7 @@ struct block {
 	uint8_t site_count;
 	uint8_t words;
 	bool is_call; /* that instruction is `syscall` */
+	bool leaves_source; /* an exit may be linked to code that can go while this stays */
 	bool only_atomics; /* as in struct source */
 	bool tells_caller; /* it logs the top of the stack */
 	uint8_t borrowed[2]; /* registers: for the log's cursor, and for what goes into it */

@@ -11,18 +11,24 @@
 #define MAX_BLOCKS (2UL << 20)
 
 static struct code_cache cache;
-static struct block **blocks; /* in the order of their code */
+/* What a search through all blocks needs, which need not touch them. In the order of their code. */
+static struct listed_block {
+	struct block *block;
+	uint64_t rip : 63;
+	bool leaves_source : 1;
+} * blocks;
 static size_t block_count;
 static struct index by_rip;
 /* The range that has gone since the last look. Under watch_lock. */
 static uint64_t gone_start = UINT64_MAX, gone_end;
+static bool traces_gone;
 
 static bool cache_start(void)
 {
 	uint8_t *area = agent_reserve(JUMP_TABLE_BYTES + CODE_BYTES + BLOCK_BYTES, SN_PAGE_BYTES,
 				      PROT_READ | PROT_WRITE | PROT_EXEC);
 
-	blocks = agent_reserve(MAX_BLOCKS * sizeof(void *), SN_PAGE_BYTES, PROT_READ | PROT_WRITE);
+	blocks = agent_reserve(MAX_BLOCKS * sizeof(*blocks), SN_PAGE_BYTES, PROT_READ | PROT_WRITE);
 	if (!area || !blocks)
 		return false;
 	cache.jump_table = (uint32_t *)area;
@@ -50,26 +56,40 @@ void cache_invalidate(uint64_t start, uint64_t end)
 	gone_end = max(gone_end, end);
 }
 
+void cache_invalidate_traces(void)
+{
+	traces_gone = true;
+}
+
+/* The range holds whole sources, so only a block that leaves its own can be linked into it. */
+static void drop_blocks(uint64_t start, uint64_t end)
+{
+	for (const struct listed_block *listed = blocks; listed < blocks + block_count; listed++) {
+		bool gone = listed->rip >= start && listed->rip < end;
+
+		if (gone)
+			drop(listed->block);
+		for (int exit = 0; (gone || listed->leaves_source) && exit < BLOCK_EXITS; exit++)
+			listed->block->links[exit] = listed->block->stubs[exit];
+	}
+}
+
+/* The notes stay until the work is done, so that no other thread goes past them. */
 static void drop_what_has_gone(void)
 {
 	uint64_t start, end;
-	bool dropped = false;
+	bool all_traces;
 
 	lock(&watch_lock);
 	start = gone_start;
 	end = gone_end;
+	all_traces = traces_gone;
 	unlock(&watch_lock);
-	traces_drop_range(start, end);
-	for (size_t i = 0; i < block_count; i++) {
-		if (blocks[i]->rip < end && blocks[i]->rip + max(blocks[i]->bytes, 1) > start) {
-			drop(blocks[i]);
-			dropped = true;
-		}
-	}
-	for (size_t i = 0; dropped && i < block_count; i++)
-		for (int exit = 0; exit < BLOCK_EXITS; exit++)
-			blocks[i]->links[exit] = blocks[i]->stubs[exit];
+	traces_drop_range(all_traces ? 0 : start, all_traces ? UINT64_MAX : end);
+	if (end)
+		drop_blocks(start, end);
 	lock(&watch_lock);
+	traces_gone &= !all_traces;
 	if (start == gone_start && end == gone_end) {
 		gone_start = UINT64_MAX;
 		gone_end = 0;
@@ -79,10 +99,10 @@ static void drop_what_has_gone(void)
 
 void cache_catch_up(void)
 {
-	if (!gone_end)
+	if (!gone_end && !traces_gone)
 		return;
 	lock(&cache_lock);
-	if (gone_end)
+	if (gone_end || traces_gone)
 		drop_what_has_gone();
 	unlock(&cache_lock);
 }
@@ -111,7 +131,7 @@ static struct block *add(struct thread *thread, uint64_t rip)
 	decoding_end();
 	if (!block->step_count && source.may_change)
 		return NULL;
-	blocks[block_count] = block;
+	blocks[block_count] = (struct listed_block){ block, rip, block->leaves_source };
 	__atomic_store_n(&block_count, block_count + 1, __ATOMIC_RELEASE);
 	index_put(&by_rip, rip, block);
 	return block;
@@ -162,12 +182,12 @@ static const struct block *block_at(uint64_t address)
 	while (low < high) {
 		size_t middle = (low + high) / 2;
 
-		if ((uint64_t)blocks[middle]->start <= address)
+		if ((uint64_t)blocks[middle].block->start <= address)
 			low = middle + 1;
 		else
 			high = middle;
 	}
-	return low ? blocks[low - 1] : NULL;
+	return low ? blocks[low - 1].block : NULL;
 }
 
 /* The step whose translation holds the address, or -1 for the block's entry. */

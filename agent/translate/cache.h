@@ -24,5 +24,8 @@ void cache_recover(struct thread *thread, ucontext_t *context, bool real_fault);
 /* Notes a range whose code goes away. Under watch_lock. */
 void cache_invalidate(uint64_t start, uint64_t end);
 
+/* The same for all traces. */
+void cache_invalidate_traces(void);
+
 /* Drops the blocks and traces of such ranges. */
 void cache_catch_up(void);

@@ -17,7 +17,7 @@ void source_note_fault_handler(void)
 {
 	lock(&watch_lock);
 	if (!handles_faults)
-		cache_invalidate(0, UINT64_MAX);
+		cache_invalidate_traces();
 	handles_faults = true;
 	unlock(&watch_lock);
 }

@@ -18,7 +18,11 @@
 
 const uint8_t *traces_data;
 static struct trace_area area;
-static struct trace **traces; /* in the order of their code */
+/* In the order of their code. A search by `rip` need not touch them. */
+static struct listed_trace {
+	struct trace *trace;
+	uint64_t rip;
+} * traces;
 static size_t trace_count;
 /* Changes when code goes away, into which a thread's cached returns may still lead. */
 static uint32_t generation = 1;
@@ -27,7 +31,7 @@ static bool start(void)
 {
 	const int writable = PROT_READ | PROT_WRITE;
 
-	traces = agent_reserve(MAX_TRACES * sizeof(void *), SN_PAGE_BYTES, writable);
+	traces = agent_reserve(MAX_TRACES * sizeof(*traces), SN_PAGE_BYTES, writable);
 	area.jump_tables =
 		agent_reserve(TRACE_KINDS * JUMP_TABLE_BYTES, JUMP_TABLE_BYTES, writable);
 	area.data_start = agent_reserve(DATA_BYTES, SN_PAGE_BYTES, writable);
@@ -83,7 +87,7 @@ static void add(uint64_t rip, enum trace_kind kind)
 		return;
 	trace = trace_translate(&area, rip, kind, &source);
 	decoding_end();
-	traces[trace_count] = trace;
+	traces[trace_count] = (struct listed_trace){ trace, rip };
 	/* Pairs with the acquiring load in trace_at(), which takes no lock. */
 	__atomic_store_n(&trace_count, trace_count + 1, __ATOMIC_RELEASE);
 	index_put(&area.by_rip[kind], rip, trace);
@@ -107,13 +111,13 @@ static struct trace *trace_at(const uint8_t *address)
 	while (low < high) {
 		size_t middle = (low + high) / 2;
 
-		if ((address < area.cold_start ? traces[middle]->start
-					       : traces[middle]->cold_start) <= address)
+		if ((address < area.cold_start ? traces[middle].trace->start
+					       : traces[middle].trace->cold_start) <= address)
 			low = middle + 1;
 		else
 			high = middle;
 	}
-	return traces[low - 1];
+	return traces[low - 1].trace;
 }
 
 static uint8_t **slot_for(const struct trace *trace)
@@ -186,8 +190,8 @@ void traces_drop(struct trace *trace)
 void traces_drop_range(uint64_t from, uint64_t end)
 {
 	for (size_t i = 0; i < trace_count; i++)
-		if (traces[i]->rip >= from && traces[i]->rip < end)
-			drop(traces[i]);
+		if (traces[i].rip >= from && traces[i].rip < end)
+			drop(traces[i].trace);
 	generation++;
 }
 

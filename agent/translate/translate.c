@@ -412,12 +412,19 @@ struct block *translate(struct code_cache *cache, uint64_t rip, const struct sou
 				 .start = cache->code,
 				 .only_atomics = source->only_atomics };
 	decode_block(&builder);
+	/* Its end would not be dropped with the next mapping. */
+	checks_itself |= rip + block->bytes > source->end;
 	block->tells_caller = source->is_c_library && block->site_count;
 	block->words += block->tells_caller;
 	if (block->step_count)
 		emit_block(&builder, checks_itself);
 	else if (checks_itself)
 		return block;
+	block->leaves_source = checks_itself;
+	for (int exit = 0; exit < BLOCK_EXITS; exit++)
+		block->leaves_source |=
+			builder.targets[exit] &&
+			builder.targets[exit] - source->start >= source->end - source->start;
 	block->sites = memcpy(&block->steps[block->step_count], builder.sites,
 			      block->site_count * sizeof(struct site));
 	cache->blocks = (uint8_t *)(block->sites + block->site_count);
