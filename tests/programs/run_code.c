@@ -37,14 +37,15 @@ static void on_timer(int number, siginfo_t *info, void *context)
 {
 	const greg_t *registers = ((ucontext_t *)context)->uc_mcontext.gregs;
 	bool in_code = (uint64_t)registers[REG_RIP] - CODE_ADDRESS < DATA_OFFSET;
-	static greg_t last_rip;
+	static greg_t last[REG_RIP + 1];
+	bool moved = memcmp(last, registers, sizeof(last)) != 0;
 
 	(void)number, (void)info;
 	if ((uint64_t)registers[REG_RSP] - CODE_ADDRESS < ALL_BYTES && !in_code)
 		fail("a handler saw an address outside the code");
-	interruptions += in_code && registers[REG_RIP] != last_rip;
-	delay_us += registers[REG_RIP] == last_rip ? 10 : -(delay_us > 20);
-	last_rip = registers[REG_RIP];
+	interruptions += in_code && registers[REG_RIP] != last[REG_RIP];
+	delay_us += moved ? -(delay_us > 20) : 10;
+	memcpy(last, registers, sizeof(last));
 	set_timer();
 }
 
