@@ -36,33 +36,36 @@ enum base_bit {
 	BASE_BIT_INVERTED, /* the second byte of VEX3 and EVEX */
 };
 
+/* Its fields are narrow and sorted by size, since forms.h keeps thousands. */
 struct instruction {
 	const uint8_t *bytes;
-	uint8_t length;
-	enum flow flow;
-	uint8_t condition;
 	uint64_t target; /* of a direct jump or call, or 0 */
-	int target_register; /* of an indirect one; with neither it is in the first operand */
-	uint16_t popped_bytes; /* by a return, beyond its address */
+	uint64_t relative_target; /* of an operand relative to rip */
+	struct operand operands[MAX_OPERANDS];
 	uint32_t reads, writes; /* sets of registers, as in struct step */
+	int16_t step;
+	uint16_t popped_bytes; /* by a return, beyond its address */
 	uint16_t kills; /* general registers that are surely overwritten whole */
 	uint16_t needs; /* those whose old value can matter, also to a partial write */
 	uint16_t flags_needed, flags_killed;
-	int stepped; /* the register to which it only adds `step`, or NO_REGISTER */
-	int32_t step;
+	uint8_t length;
+	uint8_t flow; /* enum flow */
+	uint8_t condition;
+	uint8_t operand_count; /* in memory, apart from pushes and pops */
+	/* Registers, or NO_REGISTER: */
+	int8_t target_register; /* of an indirect jump or call; else its first operand has the
+				   target */
+	int8_t stepped; /* to which it only adds `step` */
+	int8_t address_taker; /* of a 64-bit lea relative to rip */
+	int8_t cpu_taker; /* in which rdtscp or rdpid names the CPU */
 	bool narrow_addresses; /* 32 bits */
 	bool repeats;
 	bool atomic;
 	bool has_evex;
-	uint8_t operand_count; /* in memory, apart from pushes and pops */
-	struct operand operands[MAX_OPERANDS];
 	/* With an operand relative to rip: */
-	uint64_t relative_target;
 	uint8_t modrm_offset; /* 0 without one */
 	uint8_t prefix_bytes; /* before the REX, VEX or EVEX prefix, or the opcode */
-	enum base_bit base_bit;
-	int address_taker; /* the register of a 64-bit lea, or NO_REGISTER */
-	int cpu_taker; /* the register in which rdtscp or rdpid names the CPU, or NO_REGISTER */
+	uint8_t base_bit; /* enum base_bit */
 };
 
 /*

@@ -71,7 +71,7 @@ static inline void emit_constant(uint8_t **code, int reg, uint64_t value)
 }
 
 struct address {
-	int base, index;
+	int8_t base, index;
 	uint8_t scale;
 	int32_t displacement;
 };

@@ -125,7 +125,7 @@ struct constants form_constants(const struct form *form, const uint8_t *bytes)
 static void set_step(struct instruction *instruction, int64_t step)
 {
 	if (step && step == (int16_t)step)
-		instruction->step = (int32_t)step;
+		instruction->step = (int16_t)step;
 	else
 		instruction->stepped = NO_REGISTER;
 }

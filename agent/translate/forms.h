@@ -27,7 +27,7 @@ struct form {
 	int8_t displaced; /* the operand that has the displacement, or NO_OPERAND */
 	bool is_absolute; /* the displacement is its address */
 	struct instruction instruction; /* without its bytes, and what follows from the constants */
-};
+} __attribute__((aligned(SN_LINE_BYTES)));
 
 struct constants {
 	int64_t displacement, immediate;
