@@ -11,6 +11,10 @@
 /* A check spans 3 lines at most, so copies beyond two lines of a stream would need another. */
 #define UNROLLED_BYTES (2 * SN_LINE_BYTES)
 #define MOST_COPIES 16
+/* Lazy binding changes a pointer once, which each kind of trace may find out. */
+#define MOST_WRONG_GUESSES (TRACE_KINDS + 1)
+#define GUESS_SLOTS 4096
+#define ENDBR64 0xfa1e0ff3
 
 static const struct live all_live = { ALL_REGISTERS, ARITHMETIC_FLAGS };
 
@@ -27,6 +31,57 @@ static bool fetch(struct instruction *instruction, uint8_t *bytes, uint64_t rip,
 	    decode(instruction, bytes, on_page, rip))
 		return true;
 	return !copy_from_program(bytes, rip, most) && decode(instruction, bytes, most, rip);
+}
+
+static bool goes_through_pointer(const struct instruction *instruction)
+{
+	return instruction->modrm_offset && !instruction->operands[0].segment_prefix;
+}
+
+/* The word that holds a call's target, also where it goes there by a stub of the PLT; or 0. */
+static uint64_t pointer_of(const struct instruction *call, const struct source *source)
+{
+	uint8_t bytes[LONGEST_INSTRUCTION];
+	struct instruction stub;
+	uint32_t first;
+
+	if (!call->target)
+		return goes_through_pointer(call) ? call->relative_target : 0;
+	if (!fetch(&stub, bytes, call->target, source))
+		return 0;
+	__builtin_memcpy(&first, bytes, sizeof(first));
+	if (stub.length == sizeof(first) && first == ENDBR64 &&
+	    !fetch(&stub, bytes, call->target + sizeof(first), source))
+		return 0;
+	return stub.flow == FLOW_JUMP && goes_through_pointer(&stub) ? stub.relative_target : 0;
+}
+
+/* Under cache_lock. */
+static uint8_t *wrong_guesses_at(uint64_t rip)
+{
+	static uint8_t counts[GUESS_SLOTS];
+
+	return &counts[scramble(rip) % GUESS_SLOTS];
+}
+
+void path_note_wrong_guess(uint64_t rip)
+{
+	*wrong_guesses_at(rip) += *wrong_guesses_at(rip) < MOST_WRONG_GUESSES;
+}
+
+/* Calls between libraries go through pointers that hardly change. A guess spares the look-up. */
+static void guess_callee(struct path_step *step, struct instruction *call,
+			 const struct source *source)
+{
+	uint64_t pointer = source->may_change ? 0 : pointer_of(call, source), callee;
+
+	if (!pointer || pointer % sizeof(pointer) ||
+	    *wrong_guesses_at(step->rip) >= MOST_WRONG_GUESSES ||
+	    copy_from_program(&callee, pointer, sizeof(callee)) || !callee)
+		return;
+	step->pointer = pointer;
+	step->exit = call->target = callee;
+	call->operand_count = 0;
 }
 
 /* Those that a trace has no way to log are left to a block. */
@@ -56,7 +111,7 @@ static struct live look_ahead(const struct source *source, uint64_t rip)
 		needed.flags |= next.flags_needed & ~killed.flags;
 		killed.registers |= next.kills & ~needed.registers;
 		killed.flags |= next.flags_killed & ~needed.flags;
-		if (next.flow == FLOW_CALL && !next.target)
+		if (next.flow == FLOW_CALL && (!next.target || pointer_of(&next, source)))
 			killed.flags = ARITHMETIC_FLAGS & ~needed.flags;
 		if (killed.registers && (needed.flags || killed.flags == ARITHMETIC_FLAGS))
 			break;
@@ -105,6 +160,8 @@ static void follow(struct path *path, uint64_t rip, unsigned int most)
 					    .exit = instruction->target,
 					    .exit_condition = instruction->condition };
 		path->steps[++path->count].rip = step->rip + instruction->length;
+		if (instruction->flow == FLOW_CALL)
+			guess_callee(step, instruction, path->source);
 		if (instruction->flow == FLOW_ON || instruction->flow == FLOW_CALL)
 			continue;
 		if (!instruction->target || close_loop(path, instruction->target))
@@ -191,7 +248,7 @@ static struct live live_at_exit(const struct path *path, const struct path_step 
 		return (struct live){ 0 };
 	if (path->copies > 1)
 		return end->before;
-	if (step->exit)
+	if (step->exit && !step->pointer)
 		return look_ahead(path->source, step->exit);
 	return step->instruction->flow == FLOW_CALL ? (struct live){ ALL_REGISTERS, 0 } : all_live;
 }

@@ -18,6 +18,7 @@ struct path_step {
 	const struct instruction *instruction;
 	uint64_t rip;
 	uint64_t exit; /* where a branch leaves the trace */
+	uint64_t pointer; /* the call is direct only while this word holds `exit`; or 0 */
 	uint8_t exit_condition;
 	struct live before, at_exit;
 	uint8_t self_check_bytes; /* of the code from here on, if that may have changed */
@@ -44,6 +45,9 @@ struct path_bounds {
 
 void path_choose(struct path *path, uint64_t rip, const struct source *source,
 		 const struct path_bounds *bounds);
+
+/* The pointer of the call at this address has changed. After a few times it is left indirect. */
+void path_note_wrong_guess(uint64_t rip);
 
 static inline bool step_branches(const struct path_step *step)
 {

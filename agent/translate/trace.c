@@ -232,6 +232,20 @@ static void emit_self_check(struct writer *writer, const struct path_step *step)
 	flags_give_back(writer);
 }
 
+/* The flags are dead here, as at any indirect call. */
+static void emit_guess_check(struct writer *writer, const struct path_step *step)
+{
+	int base = scratch_take(writer, step->before, ALL_REGISTERS);
+
+	emit_constant(writer->code, base, step->pointer);
+	for (int32_t half = 0; half < 2; half++) {
+		emit_narrow(writer->code, 0x81, 7, at(base, 4 * half)); /* cmp */
+		emit_32(writer->code, (uint32_t)(step->exit >> 32 * half));
+		writer_exit(writer, CONDITION_NOT_EQUAL, step->rip, TRACE_EXIT_GUESS);
+	}
+	scratch_give_back(writer);
+}
+
 /* For the program's own branches. */
 static void emit_jump_out(struct writer *writer, uint64_t target)
 {
@@ -303,6 +317,8 @@ static bool emit_step(struct writer *writer, unsigned int index, const uint8_t *
 	if (step->self_check_bytes)
 		emit_self_check(writer, step);
 	emit_checks(writer, index);
+	if (step->pointer)
+		emit_guess_check(writer, step);
 	if (leaves_indirectly(instruction))
 		registers_unpark(writer);
 	if (instruction->flow == FLOW_ON) {
@@ -334,9 +350,9 @@ static void emit_asides(struct writer *writer, bool hot)
 
 		if (hot != (aside->kind == ASIDE_CALL || aside->kind == ASIDE_LOOP_EXIT))
 			continue;
-		/* The comparisons of one self-check share their way out. */
-		if (i && aside->exit && before->exit && aside->exit->kind == TRACE_EXIT_STALE &&
-		    before->exit->kind == TRACE_EXIT_STALE &&
+		/* The comparisons of one self-check or guess share their way out. */
+		if (i && aside->exit && before->exit && exit_drops_trace(aside->exit) &&
+		    before->exit->kind == aside->exit->kind &&
 		    aside->exit->target == before->exit->target) {
 			aim(aside->displacement, aside->exit->stub = before->exit->stub);
 			continue;

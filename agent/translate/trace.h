@@ -90,6 +90,7 @@ struct recovery_point {
 enum exit_kind {
 	TRACE_EXIT_BRANCH,
 	TRACE_EXIT_STALE, /* the program's code has changed */
+	TRACE_EXIT_GUESS, /* a pointer that it calls through has */
 	TRACE_EXIT_FUEL,
 };
 
@@ -102,6 +103,11 @@ struct trace_exit {
 	bool linked;
 	bool parked;
 };
+
+static inline bool exit_drops_trace(const struct trace_exit *exit)
+{
+	return exit->kind == TRACE_EXIT_STALE || exit->kind == TRACE_EXIT_GUESS;
+}
 
 struct trace {
 	uint64_t rip;

@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 
 #include "agent/events.h"
-#include "agent/translate/decode.h"
+#include "agent/translate/path.h"
 #include "agent/translate/source.h"
 
 #define CODE_BYTES (512UL << 20)
@@ -180,10 +180,12 @@ static void drop(struct trace *trace)
 	}
 }
 
-void traces_drop(struct trace *trace)
+void traces_drop(const struct trace_exit *exit)
 {
 	lock(&cache_lock);
-	drop(trace);
+	if (exit->kind == TRACE_EXIT_GUESS && !exit->from->dropped)
+		path_note_wrong_guess(exit->target);
+	drop(exit->from);
 	unlock(&cache_lock);
 }
 

@@ -22,7 +22,8 @@ void traces_link(struct trace_exit *exit, struct trace *trace);
 /* Makes the thread fit to run traces, and returns where this one begins. */
 uint64_t traces_enter(struct thread *thread, const struct trace *trace);
 
-void traces_drop(struct trace *trace);
+/* Drops the trace that has found itself out of date. */
+void traces_drop(const struct trace_exit *exit);
 /* Under cache_lock. */
 void traces_drop_range(uint64_t from, uint64_t end);
 

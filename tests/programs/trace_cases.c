@@ -267,3 +267,30 @@ CASE(vector_state)
 		CHECK(sums[lane] == wide[lane] * 8 * MIB / 64);
 	CHECK(count == 8.0 * MIB / 64 && control == rounding_down);
 }
+
+/* The first calls `callee` itself, and the second by a stub like those of the PLT. */
+long calls_pointer(long argument), calls_stub(long argument);
+long (*volatile callee)(long argument);
+
+__asm__(".text\n"
+	"calls_pointer: push %rax; call *callee(%rip); pop %rcx; ret\n"
+	"calls_stub: push %rax; call 1f; pop %rcx; ret\n"
+	"1: endbr64; jmp *callee(%rip)\n");
+
+static long ignores(long argument)
+{
+	(void)argument;
+	return 1;
+}
+
+CASE(changing_callee)
+{
+	for (long i = 0; i < HOT; i++) {
+		/* At first it changes seldom, and then at each call. It goes to another library. */
+		long phase = i < HOT / 2 ? i / (HOT / 8) : i;
+
+		callee = phase % 2 ? labs : ignores;
+		CHECK(calls_pointer(-i) == (phase % 2 ? i : 1));
+		CHECK(calls_stub(-i) == (phase % 2 ? i : 1));
+	}
+}

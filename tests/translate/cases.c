@@ -3,6 +3,7 @@
 CASE_TEST(a_return_goes_where_the_stack_says, "trace_cases odd_returns", 0)
 CASE_TEST(jumps_and_returns_tell_apart_addresses_with_the_same_low_bits,
 	  "trace_cases alike_addresses", 0)
+CASE_TEST(a_call_follows_each_change_of_its_pointer, "trace_cases changing_callee", 0)
 CASE_TEST(deep_calls_return_in_order_also_after_longjmp, "trace_cases deep_calls", 0)
 CASE_TEST(the_stack_holds_the_programs_own_return_addresses, "trace_cases backtraces", 0)
 CASE_TEST(a_fault_leaves_the_register_that_its_load_would_have_filled,

@@ -235,8 +235,8 @@ static uint64_t after_traces(struct thread *thread)
 	if (exit)
 		gate->next_rip = exit->target;
 	leave_traces(thread, false);
-	if (exit && exit->kind == TRACE_EXIT_STALE)
-		traces_drop(exit->from);
+	if (exit && exit_drops_trace(exit))
+		traces_drop(exit);
 	else if (exit && exit->kind == TRACE_EXIT_FUEL)
 		trial_refuel(thread);
 	if (gate->next_rip == (uint64_t)agent_enter)
