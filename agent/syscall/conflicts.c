@@ -4,11 +4,13 @@
 #include <linux/prctl.h>
 #include <linux/ptrace.h>
 #include <linux/seccomp.h>
+#include <sys/wait.h>
 
 #include "agent/capture/faults/pages.h"
 #include "agent/code/linker.h"
 #include "agent/events.h"
 #include "agent/syscall/call.h"
+#include "agent/translate/source.h"
 #include "agent/usercopy.h"
 #include "agent/withdraw.h"
 
@@ -105,9 +107,31 @@ static long on_arch_prctl(struct call *call)
 }
 CALL_HANDLER(on_arch_prctl, SYS_arch_prctl);
 
+/*
+ * A tracer within its target's memory, as LeakSanitizer's, needs the agent's locks. So no thread
+ * may stop while it holds one.
+ */
+static long stop_own_thread(struct call *call)
+{
+	siginfo_t stop;
+	long result;
+
+	lock(&cache_lock);
+	lock(&watch_lock);
+	result = call_directly(call);
+	while (!result && sys(SYS_waitid, P_PID, call->arg[1], &stop,
+			      WSTOPPED | WEXITED | WNOWAIT | __WALL, NULL) == -EINTR)
+		continue;
+	unlock(&watch_lock);
+	unlock(&cache_lock);
+	return result;
+}
+
 /* A tracer would stop at each signal of the agent's, and find the wrong code and registers. */
 static long on_ptrace(struct call *call)
 {
+	if (call->arg[0] == PTRACE_ATTACH && call->thread->borrows_memory)
+		return stop_own_thread(call);
 	if (call->arg[0] == PTRACE_ATTACH || call->arg[0] == PTRACE_SEIZE)
 		withdraw_from(call->thread, (uint32_t)call->arg[1]);
 	if (call->arg[0] != PTRACE_TRACEME)
