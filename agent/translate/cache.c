@@ -18,6 +18,7 @@ static struct listed_block {
 	bool leaves_source : 1;
 } * blocks;
 static size_t block_count;
+static bool refused; /* its memory; each new try would use up more of the agent's addresses */
 static struct index by_rip;
 /* The range that has gone since the last look. Under watch_lock. */
 static uint64_t gone_start = UINT64_MAX, gone_end;
@@ -122,7 +123,9 @@ static struct block *add(struct thread *thread, uint64_t rip)
 
 	if (!source_find(rip, &source))
 		return NULL;
-	if ((!cache.code && !cache_start()) || !has_room() || !index_reserve(&by_rip)) {
+	if (!cache.code && !refused)
+		refused = !cache_start();
+	if (refused || !has_room() || !index_reserve(&by_rip)) {
 		NOTICE(thread,
 		       "the agent has no room for more translated code, so accesses are missing");
 		return NULL;

@@ -27,7 +27,7 @@ static size_t trace_count;
 /* Changes when code goes away, into which a thread's cached returns may still lead. */
 static uint32_t generation = 1;
 
-static bool start(void)
+static void start(void)
 {
 	const int writable = PROT_READ | PROT_WRITE;
 
@@ -38,7 +38,7 @@ static bool start(void)
 	if (traces && area.jump_tables && area.data_start)
 		area.code = agent_reserve(CODE_BYTES, HUGE_BYTES, writable | PROT_EXEC);
 	if (!area.code)
-		return false;
+		return;
 	area.code_start = area.code;
 	area.cold_start = area.cold = area.code + HOT_BYTES;
 	sys(SYS_madvise, area.code + HUGE_BYTES, HOT_BYTES - HUGE_BYTES, MADV_HUGEPAGE);
@@ -48,7 +48,6 @@ static bool start(void)
 	area.data = area.data_start + sizeof(uint64_t);
 	area.logs_all = exchange->settings.capture == SN_CAPTURE_EXACT;
 	trace_area_start(&area);
-	return true;
 }
 
 static struct trace *find(uint64_t rip, enum trace_kind kind)
@@ -72,7 +71,12 @@ bool traces_refused(uint64_t rip)
 
 static bool has_room(void)
 {
-	return (area.code || start()) && trace_count < MAX_TRACES &&
+	static bool tried;
+
+	if (!tried)
+		start();
+	tried = true;
+	return area.code && trace_count < MAX_TRACES &&
 	       area.code + MAX_TRACE_CODE_BYTES < area.cold_start &&
 	       area.cold + MAX_TRACE_CODE_BYTES < area.code_start + CODE_BYTES &&
 	       area.data + MAX_TRACE_DATA_BYTES < area.data_start + DATA_BYTES;
