@@ -122,18 +122,61 @@ static void forked(struct thread *thread)
 }
 MODULE(.forked = forked);
 
+/* Only whole pages go. Those at the ends are cleared in place. */
+static void tell_dropped(struct thread *thread, const struct stat *file, uint64_t start,
+			 uint64_t end)
+{
+	uint64_t first = page_up(start), last = min(page_down(end), page_up(file->st_size));
+
+	if (S_ISREG(file->st_mode) && first < last)
+		EMIT(thread, SN_CACHED, SN_DROPPED, file_object(file->st_dev, file->st_ino),
+		     first >> SN_PAGE_SHIFT, (last - first) >> SN_PAGE_SHIFT);
+}
+
 /* On a disk it takes blocks, and in a file system in memory it takes pages. */
 static long on_fallocate(struct call *call)
 {
+	const uint64_t *arg = call->arg;
 	long result = call_next(call);
 	struct statfs system = { 0 };
 	struct stat file = { 0 };
 
-	if (!result && !((int)call->arg[1] & ~FALLOC_FL_KEEP_SIZE) &&
-	    !sys(SYS_fstatfs, (int)call->arg[0], &system) && system.f_type == TMPFS_MAGIC &&
-	    !sys(SYS_fstat, (int)call->arg[0], &file))
-		early_cached(call->thread, file_object(file.st_dev, file.st_ino), call->arg[2],
-			     call->arg[3]);
-	return result;
+	if (result || sys(SYS_fstat, (int)arg[0], &file))
+		return result;
+	if (arg[1] & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
+		tell_dropped(call->thread, &file, arg[2], arg[2] + arg[3]);
+	else if (!((int)arg[1] & ~FALLOC_FL_KEEP_SIZE) && !sys(SYS_fstatfs, (int)arg[0], &system) &&
+		 system.f_type == TMPFS_MAGIC)
+		early_cached(call->thread, file_object(file.st_dev, file.st_ino), arg[2], arg[3]);
+	return 0;
 }
 CALL_HANDLER(on_fallocate, SYS_fallocate);
+
+static long on_ftruncate(struct call *call)
+{
+	struct stat before = { 0 };
+	long result;
+
+	sys(SYS_fstat, (int)call->arg[0], &before);
+	result = call_next(call);
+	if (!result)
+		tell_dropped(call->thread, &before, call->arg[1], UINT64_MAX);
+	return result;
+}
+CALL_HANDLER(on_ftruncate, SYS_ftruncate);
+
+/* A private, writable mapping shows the file's cached pages until they are written. */
+static long on_private_file(struct call *call)
+{
+	const uint64_t *arg = call->arg;
+	long result = call_next(call);
+	struct stat file = { 0 };
+
+	if (!sys_failed(result) && arg[2] & PROT_WRITE &&
+	    (arg[3] & (MAP_TYPE | MAP_ANONYMOUS | MAP_DENYWRITE)) == MAP_PRIVATE &&
+	    !sys(SYS_fstat, (int)arg[4], &file) && S_ISREG(file.st_mode))
+		EMIT(call->thread, SN_MAP_OBJECT, 0, (uint64_t)result, page_up(arg[1]),
+		     file_object(file.st_dev, file.st_ino), arg[5]);
+	return result;
+}
+CALL_HANDLER(on_private_file, SYS_mmap);

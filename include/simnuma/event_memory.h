@@ -51,6 +51,9 @@ enum sn_memory_event {
 	SN_CACHED,
 };
 
+/* Of SN_CACHED: the file has lost those pages instead, as by truncation. */
+#define SN_DROPPED 1
+
 enum sn_area_trait {
 	SN_AREA_ANONYMOUS = 1, /* private, and no file's */
 	SN_AREA_WRITABLE = 2,

@@ -57,9 +57,10 @@ static const char *touch(uint32_t thread, uint64_t first, int count)
 	char *homes = test_format("%*s", count, "");
 
 	for (int i = 0; i < count; i++)
-		homes[i] = '0' + placement_place(
-					 placement,
-					 (struct placing){ 0, first + i, first + i, thread }, MIB);
+		homes[i] = '0' +
+			   placement_place(placement,
+					   (struct placing){ 0, first + i, first + i, thread, 0 },
+					   MIB);
 	return homes;
 }
 
@@ -163,7 +164,7 @@ TEST(a_range_policy_beats_the_threads_which_beats_the_runs)
 	OBSERVE(2, SN_BIND, 0, 4, 2, SN_POLICY_DEFAULT);
 	EXPECT_STREQ("1102110211", touch(4, 0, 10));
 	EXPECT_STREQ("3302", touch(1, 0, 4));
-	EXPECT_EQ(3, placement_place(placement, (struct placing){ 1, 2, 2, 1 }, 1));
+	EXPECT_EQ(3, placement_place(placement, (struct placing){ 1, 2, 2, 1, 0 }, 1));
 	OBSERVE(0, SN_SET_POLICY, 0, SN_POLICY_DEFAULT);
 	EXPECT_STREQ("3", touch(0, 20, 1));
 }

@@ -38,7 +38,7 @@ static struct frame *make_frame(struct frames *frames, const struct space *space
 	uint64_t key = space_object_key(space, page);
 	struct map_entry *entry;
 
-	if (key == NO_OBJECT_KEY)
+	if (key == NO_OBJECT_KEY || areas_traits(&space->areas, page) & SN_AREA_PRIVATE_FILE)
 		return new_frame(frames, false);
 	entry = map_insert(&frames->objects, key);
 	if (entry && !entry->pointer)
@@ -107,11 +107,13 @@ static struct fault fault_at(struct space *space, uint64_t page, uint32_t thread
 /* The page cache follows the thread's policy, whatever that of the range is. */
 static struct placing placing_of(const struct fault *fault, unsigned int shift)
 {
-	return (struct placing){ .space = fault->space->number,
-				 .page = fault->traits & SN_AREA_PAGE_CACHE ? NO_RANGE_PAGE
-									    : fault->page,
-				 .index = fault->page >> shift,
-				 .thread = fault->thread };
+	return (struct placing){
+		.space = fault->space->number,
+		.page = fault->traits & SN_AREA_PAGE_CACHE ? NO_RANGE_PAGE : fault->page,
+		.index = fault->page >> shift,
+		.thread = fault->thread,
+		.key = keeps_policy(fault->traits) ? space_object_key(fault->space, fault->page) : 0
+	};
 }
 
 /* Linux reclaims for an allocation only if that may not go to another node. */
@@ -226,7 +228,7 @@ int frames_note_touched(struct frames *frames, struct space *space, const struct
 				    : 1);
 		if ((key != NO_OBJECT_KEY &&
 		     note_toucher(frames, &frames->cached, key, placing_of(&fault, 0))) ||
-		    ((write || key != NO_OBJECT_KEY) &&
+		    ((write || (key != NO_OBJECT_KEY && !(fault.traits & SN_AREA_PRIVATE_FILE))) &&
 		     note_toucher(frames, &space->touchers, page, placing_of(&fault, 0))))
 			return -1;
 	}
@@ -237,12 +239,16 @@ int frames_note_cached(struct frames *frames, const struct sn_event *event)
 {
 	uint64_t first = sn_arg(event, 1), count = min(sn_arg(event, 2), LONGEST_RUN);
 
-	for (uint64_t page = first; page - first < count; page++)
-		if (note_toucher(frames, &frames->cached, object_key(sn_arg(event, 0), page),
+	for (uint64_t page = first; page - first < count; page++) {
+		uint64_t key = object_key(sn_arg(event, 0), page);
+
+		if (note_toucher(frames, &frames->cached, key,
 				 (struct placing){ .page = NO_RANGE_PAGE,
 						   .index = page,
-						   .thread = event->thread }))
+						   .thread = event->thread,
+						   .key = key }))
 			return -1;
+	}
 	return 0;
 }
 
@@ -342,15 +348,27 @@ static void choose_home(struct frames *frames, struct frame *frame, const struct
 		frame->page = page_for(frames, fault, frame->home, fault->weight);
 }
 
+/* A full node would have spilled a huge page too. */
+static uint16_t home_if_huge(const struct frames *frames, const struct frame *frame,
+			     const struct huge_range *range)
+{
+	if (range->home_if_huge == NO_HOME || range->page ||
+	    placement_room(frames->placement, range->home_if_huge) < frame->weight)
+		return frame->home;
+	return range->home_if_huge;
+}
+
 static void allocate(struct frames *frames, struct frame *frame, struct fault *fault)
 {
 	bool copies = frame->home != NO_HOME;
 	struct toucher earlier = copies ? (struct toucher){ .thread = SN_NO_THREAD }
 					: touchers_find(&fault->space->touchers, fault->page);
 	bool counted = earlier.thread != SN_NO_THREAD;
+	bool borrows =
+		!fault->write && !counted && !frame->shared && fault->traits & SN_AREA_PRIVATE_FILE;
 	struct huge_range range = { .home_if_huge = NO_HOME };
 
-	if (frame->shared)
+	if (frame->shared || borrows)
 		earlier =
 			touchers_find(&frames->cached, space_object_key(fault->space, fault->page));
 	fault->thread = earlier.thread == SN_NO_THREAD ? fault->thread : earlier.thread;
@@ -366,14 +384,13 @@ static void allocate(struct frames *frames, struct frame *frame, struct fault *f
 		frame->number = frames->numbered++;
 		frame->touched_lines = 0;
 	}
-	frame->borrowed = !fault->write && !frame->shared && fault->traits & SN_AREA_PRIVATE_FILE;
+	frame->borrowed = borrows;
 	frame->weight = (float)fault->weight;
 	frame->cleared_in = fault->traits & SN_AREA_ANONYMOUS ? frames->events : 0;
 	frame->first_node = (uint16_t)frames->threads->all.items[fault->thread].node;
 	memcpy(frame->huge, range.huge, sizeof(frame->huge));
 	choose_home(frames, frame, fault, &range, earlier);
-	frame->home_if_huge =
-		range.home_if_huge == NO_HOME || range.page ? frame->home : range.home_if_huge;
+	frame->home_if_huge = home_if_huge(frames, frame, &range);
 	frames->live_pages += fault->weight;
 }
 

@@ -12,6 +12,8 @@
 
 /* More than any address space has. */
 #define ALL_PAGES (1ULL << (64 - SN_PAGE_SHIFT))
+/* Holds the policies of shared memory, by key. No process has this number. */
+#define OBJECTS_SPACE UINT32_MAX
 
 /* What placement_move() does to the pages of the latest event. */
 struct move_request {
@@ -77,6 +79,13 @@ static uint32_t node_of(const struct placement *placement, uint32_t thread)
 
 static const struct sn_policy *policy_of(const struct placement *placement, struct placing placing)
 {
+	const struct sn_policy *of_object =
+		placing.key ? policies_find(&placement->policies, OBJECTS_SPACE, placing.key,
+					    SN_NO_THREAD)
+			    : NULL;
+
+	if (of_object)
+		return of_object;
 	return policies_find(&placement->policies, placing.space, placing.page, placing.thread)
 		       ?: &placement->policy;
 }
@@ -273,6 +282,18 @@ int placement_observe(struct placement *placement, const struct sn_event *event,
 	return status < 0 ? error_no_memory(err) : status;
 }
 
+int placement_bind_object(struct placement *placement, const struct sn_event *event,
+			  uint64_t first_key, uint64_t count)
+{
+	struct sn_policy policy = read_policy(placement, event, 2);
+
+	/* The agent also takes a range's policy away before munmap(), which the object outlasts. */
+	if (policy.mode == SN_POLICY_DEFAULT)
+		return 0;
+	return policies_set_range(&placement->policies, OBJECTS_SPACE, 0, first_key,
+				  first_key + count, &policy);
+}
+
 uint32_t placement_move(struct placement *placement, uint64_t page, unsigned int shift,
 			uint32_t home, double weight)
 {
@@ -284,8 +305,10 @@ uint32_t placement_move(struct placement *placement, uint64_t page, unsigned int
 			return home;
 		placement_release(placement, home, weight);
 		return placement_place(placement,
-				       (struct placing){ migration->space, page, page >> shift,
-							 migration->thread },
+				       (struct placing){ .space = migration->space,
+							 .page = page,
+							 .index = page >> shift,
+							 .thread = migration->thread },
 				       weight);
 	}
 	goal = migration->type == SN_MIGRATE

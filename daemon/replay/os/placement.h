@@ -32,6 +32,7 @@ struct placing {
 	uint64_t page; /* whose range's policy holds */
 	uint64_t index; /* by which it takes its turn in an interleave */
 	uint32_t thread;
+	uint64_t key; /* as placement_bind_object() takes it, or 0; that policy comes first */
 };
 
 /* Chooses the home of a page at its first touch, and charges it. */
@@ -75,6 +76,10 @@ struct page_range {
  */
 int placement_observe(struct placement *placement, const struct sn_event *event,
 		      struct page_range *moved, struct error *err);
+
+/* Gives the policy of an SN_BIND to pages of shared memory. Returns 0, or -1 without memory. */
+int placement_bind_object(struct placement *placement, const struct sn_event *event,
+			  uint64_t first_key, uint64_t count);
 
 /* The page's home after the migration, charged in place of the old. It has 2^shift parts. */
 uint32_t placement_move(struct placement *placement, uint64_t page, unsigned int shift,

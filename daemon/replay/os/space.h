@@ -38,6 +38,12 @@ static inline struct frame *space_frame(const struct space *space, uint64_t page
 	return entry ? entry->pointer : NULL;
 }
 
+/* Shared memory has its policy for all who map it, as shmem_set_policy() keeps it. */
+static inline bool keeps_policy(uint64_t traits)
+{
+	return (traits & (SN_AREA_SHARED_MEMORY | SN_AREA_RESERVED_HUGE)) == SN_AREA_SHARED_MEMORY;
+}
+
 /* spaces.c. Those that return a pointer return NULL without memory. */
 struct space *space_of(struct frames *frames, uint32_t thread);
 struct huge_range *space_huge_range(struct space *space, uint64_t page);

@@ -1,5 +1,6 @@
 /* Follows the address spaces: forks, mappings and the moves that the program asks for. */
 #include <simnuma/event_kernel.h>
+#include <simnuma/event_numa.h>
 
 #include "base/random.h"
 #include "base/util.h"
@@ -353,6 +354,59 @@ static int move_pages(struct frames *frames, struct page_range range, uint32_t t
 	return result;
 }
 
+static int bind_objects(struct frames *frames, const struct space *space,
+			const struct sn_event *event)
+{
+	array_for_each(range, &space->ranges) {
+		struct object_range part =
+			clip(*range, sn_arg(event, 0), sn_arg(event, 0) + sn_arg(event, 1));
+
+		if (part.count && keeps_policy(areas_traits(&space->areas, part.first)) &&
+		    placement_bind_object(frames->placement, event,
+					  object_key(part.object, part.object_first), part.count))
+			return -1;
+	}
+	return 0;
+}
+
+static int forget_touchers(struct space *space, uint64_t object, uint64_t first, uint64_t count)
+{
+	array_for_each(range, &space->ranges) {
+		uint64_t from = max(first, range->object_first);
+		uint64_t to = min(first + count, range->object_first + range->count);
+
+		if (range->object == object && from < to &&
+		    touchers_cut(&space->touchers, range->first + from - range->object_first,
+				 to - from, false, 0))
+			return -1;
+	}
+	return 0;
+}
+
+/* Mappings keep the frames, which get new homes. A watched one needs its home until the end. */
+static int drop_cached(struct frames *frames, const struct sn_event *event)
+{
+	uint64_t object = sn_arg(event, 0), first = sn_arg(event, 1), count = sn_arg(event, 2);
+	entry_list list = { 0 };
+	int result = list_entries(&frames->objects, object_key(object, first), count, &list) ||
+		     touchers_cut(&frames->cached, object_key(object, first), count, false, 0);
+
+	array_for_each(item, &list) {
+		struct frame *frame = item->pointer;
+
+		if (!frame || frame->watch)
+			continue;
+		frame_release(frames, frame);
+		frame->number = frames->numbered++;
+		frame->touched_lines = 0;
+		frame->home = NO_HOME;
+	}
+	array_free(&list);
+	map_for_each(entry, &frames->spaces)
+		result |= forget_touchers(entry->pointer, object, first, count);
+	return result;
+}
+
 static int follow(struct frames *frames, const struct sn_event *event)
 {
 	uint64_t first = sn_arg(event, 0) >> SN_PAGE_SHIFT,
@@ -366,7 +420,11 @@ static int follow(struct frames *frames, const struct sn_event *event)
 		end_thread(frames, event);
 		return 0;
 	case SN_CACHED:
-		return frames_note_cached(frames, event);
+		return event->flags & SN_DROPPED ? drop_cached(frames, event)
+						 : frames_note_cached(frames, event);
+	case SN_BIND:
+		space = space_of(frames, event->thread);
+		return !space || bind_objects(frames, space, event);
 	case SN_MAP_OBJECT:
 		space = space_of(frames, event->thread);
 		return !space ||
