@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/sysinfo.h>
@@ -104,10 +105,23 @@ static void on_interrupt(int signal_number)
 	_exit(128 + signal_number);
 }
 
+/* The entry of untimed_folders, or its end. */
+static const char *const *folder_of(const struct test *test)
+{
+	const char *const *folder = untimed_folders;
+
+	while (*folder && strncmp(test->file, *folder, strlen(*folder)) != 0)
+		folder++;
+	return folder;
+}
+
 __attribute__((noreturn)) static void be_test(const struct test *test, const char *directory,
 					      FILE *log)
 {
 	setpgid(0, 0);
+	/* The guest of the first folder cannot tell time that is taken from it from its own. */
+	if (*folder_of(test) && folder_of(test) != untimed_folders)
+		setpriority(PRIO_PROCESS, 0, 10);
 	signal(SIGINT, SIG_DFL);
 	signal(SIGTERM, SIG_DFL);
 	if (chdir(directory) || !freopen("/dev/null", "r", stdin))
@@ -212,16 +226,6 @@ static struct job *await_jobs(int most, int *totals)
 					    time(NULL) - jobs[i].start > jobs[i].test->timeout_s))
 				end_job(&jobs[i], !exits[i].revents, totals);
 	}
-}
-
-/* The entry of untimed_folders, or its end. */
-static const char *const *folder_of(const struct test *test)
-{
-	const char *const *folder = untimed_folders;
-
-	while (*folder && strncmp(test->file, *folder, strlen(*folder)) != 0)
-		folder++;
-	return folder;
 }
 
 static void run_tests(char *const *words, int *totals)
