@@ -15,7 +15,8 @@ EXPORTED void __stack_chk_fail(void);
 
 typedef unsigned long __attribute__((may_alias, aligned(1))) word;
 
-/* A string instruction takes about as long to start as a loop does for so many bytes. */
+/* Takes in the structures that decoding copies and clears. A string instruction is slow to start.
+ */
 #define SHORT_BYTES 384
 
 /* The accesses are volatile, or the compiler would make the loops into calls of these functions. */

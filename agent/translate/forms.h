@@ -1,6 +1,6 @@
 /*
  * Instructions that differ only in their displacement and immediate have one form. A program has
- * few forms, and looking one up takes a tenth of the time that Zydis does. Under cache_lock.
+ * few forms, so Zydis, which is slow, sees each only once. Under cache_lock.
  */
 #pragma once
 
