@@ -118,6 +118,15 @@ static void locked(void)
 	map_anonymous(READ_WRITE, MAP_PRIVATE | MAP_LOCKED);
 }
 
+/* The workers' stacks would exceed a user's limit. */
+static void all_locked(void)
+{
+	array = aligned_room();
+	checked(mlockall(MCL_FUTURE));
+	checked((long)mmap(array, bytes, READ_WRITE, ANONYMOUS | MAP_FIXED, -1, 0));
+	checked(munlockall());
+}
+
 static void reserved(void)
 {
 	map_anonymous(PROT_NONE, MAP_PRIVATE | MAP_NORESERVE);
@@ -487,6 +496,7 @@ static const struct way ways[] = {
 	{ "map-populate", populated, .touch = write_stripe },
 	{ "map-locked", locked, .touch = write_stripe },
 	{ "mlock", private, lock, .touch = write_stripe },
+	{ "mlockall", all_locked, .touch = write_stripe },
 	{ "mlock-on-fault", private, lock_on_fault, .touch = write_stripe },
 	{ "populate-read", private, populate_read, .touch = write_stripe },
 	{ "populate-write", private, populate_write, .touch = write_stripe },
