@@ -28,8 +28,9 @@ const char *resource_kind_name(enum resource_kind kind)
 static json_t *with_parts(json_t *object, const struct result *result, const struct time_parts *parts)
 {
 	double known = result->retimed ? 1 : NAN;
-	json_t *more = json_pack("{so so so so so so so so}",
+	json_t *more = json_pack("{so so so so so so so so so}",
 		"inst_s", json_figure(parts->inst_s),
+		"host_cpu_s", json_figure(parts->cpu_s),
 		"core_s", json_figure(known * time_parts_core_s(parts)),
 		"local_memory_s", json_figure(known * parts->local_s),
 		"kernel_s", json_figure(known * parts->kernel_s),

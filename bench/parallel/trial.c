@@ -65,17 +65,17 @@ static bool read_result(struct trial *trial, const struct process *native)
 	json_t *root = json_load_file(RESULT_PATH, 0, NULL);
 	const json_t *accesses = json_object_get(root, "accesses");
 	const json_t *threads = json_object_get(root, "threads");
-	double inst_s = 0;
+	double cpu_s = 0;
 
 	for (size_t i = 0; i < json_array_size(threads); i++)
-		inst_s += number(json_array_get(threads, i), "inst_s");
-	trial->cpu_ratio = inst_s / native->usage.cpu_s;
+		cpu_s += number(json_array_get(threads, i), "host_cpu_s");
+	trial->cpu_ratio = cpu_s / native->usage.cpu_s;
 	trial->local = number(accesses, "local");
 	trial->remote = number(accesses, "remote");
 	trial->remote_ci95 = number(accesses, "remote_ci95");
 	trial->warnings = json_array_size(json_object_get(root, "warnings"));
 	json_decref(root);
-	return !isnan(trial->local + trial->remote + trial->remote_ci95 + inst_s);
+	return !isnan(trial->local + trial->remote + trial->remote_ci95 + cpu_s);
 }
 
 bool trial_holds(const struct trial *trial)
