@@ -189,7 +189,7 @@ static void drop_zero_pages(uint64_t first, uint64_t count, uint8_t *resident)
 		if (!any || sys(SYS_move_pages, 0, asked, addresses, 0, status, 0))
 			continue;
 		for (uint64_t i = 0; i < asked; i++)
-			resident[done + i] &= status[i] != -EFAULT;
+			resident[done + i] &= status[i] != -EFAULT && status[i] != -ENOENT;
 	}
 }
 

@@ -160,9 +160,10 @@ static void atomic_queue(void)
 		burn(0.5);
 }
 
+/* Long beside the start of a thread, which takes a millisecond under exact capture. */
 static void silent_queue(void)
 {
-	while (__atomic_fetch_add(&count, 1, __ATOMIC_RELAXED) < threads * 100)
+	while (__atomic_fetch_add(&count, 1, __ATOMIC_RELAXED) < threads * 300)
 		burn_rounds(120000);
 }
 

@@ -179,11 +179,6 @@ static void force(struct player *player, struct actor *actor)
 	actor_let_go(player, actor, NULL);
 }
 
-static bool awaits_point(const struct actor *actor)
-{
-	return actor->step.kind == STEP_AWAIT || actor->step.kind == STEP_GUESS;
-}
-
 static struct actor *blocker_of(const struct player *player, const struct actor *actor)
 {
 	const struct gate *gate;
@@ -219,11 +214,32 @@ void break_cycle(struct player *player, struct actor *actor)
 	}
 }
 
+/*
+ * A spinning thread follows one that worked meanwhile. If that one now waits for it, as when it ran
+ * tasks inside a barrier, it was not what the loop was waiting for.
+ */
+static bool end_a_spin(struct player *player)
+{
+	struct actor *chosen = NULL;
+
+	for (struct actor *actor = player->actors; actor < player->actors + player->actor_count;
+	     actor++)
+		if (actor->state == ACTOR_BLOCKED && awaits_point(actor) &&
+		    actor->step.why == WAIT_SPIN &&
+		    (!chosen || actor->step.order < chosen->step.order))
+			chosen = actor;
+	if (chosen)
+		actor_let_go(player, chosen, NULL);
+	return chosen;
+}
+
 /* The host's order is a valid one, so the thread that came first there goes on. */
 bool force_gate(struct player *player)
 {
 	struct actor *chosen = NULL;
 
+	if (end_a_spin(player))
+		return true;
 	for (struct actor *actor = player->actors; actor < player->actors + player->actor_count;
 	     actor++) {
 		if (actor->state != ACTOR_BLOCKED || awaits_point(actor))

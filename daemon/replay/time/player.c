@@ -121,6 +121,18 @@ static bool sleep_is_moot(const struct player *player, const struct actor *actor
 	       (actor->step.kind != STEP_OUTSIDE && has_passed(player, actor->expected));
 }
 
+static struct point point_of(const struct step *step)
+{
+	return (struct point){ step->object, step->amount };
+}
+
+/* Not so for a watch that is left over from a wait that gave way. */
+static bool await_has_ended(const struct player *player, const struct actor *actor)
+{
+	return actor->state == ACTOR_BLOCKED && awaits_point(actor) &&
+	       has_passed(player, point_of(&actor->step));
+}
+
 static void tell_watchers(struct player *player, struct actor *actor)
 {
 	const struct queued_event *first;
@@ -134,8 +146,9 @@ static void tell_watchers(struct player *player, struct actor *actor)
 
 		if (why == WATCH_BIRTH)
 			bring_to_life(player, watcher, actor);
-		else if (why == WATCH_AWAIT ||
-			 (watcher->state == ACTOR_ASLEEP && sleep_is_moot(player, watcher)))
+		else if (why == WATCH_AWAIT
+				 ? await_has_ended(player, watcher)
+				 : watcher->state == ACTOR_ASLEEP && sleep_is_moot(player, watcher))
 			actor_let_go(player, watcher, actor);
 	}
 }
@@ -150,11 +163,6 @@ void actor_step_done(struct player *player, struct actor *actor)
 	if (actor->step.kind != STEP_END)
 		read_step(player, actor);
 	tell_watchers(player, actor);
-}
-
-static struct point point_of(const struct step *step)
-{
-	return (struct point){ step->object, step->amount };
 }
 
 static void play_await(struct player *player, struct actor *actor)

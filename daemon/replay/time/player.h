@@ -141,6 +141,11 @@ static inline bool has_passed(const struct player *player, struct point point)
 	return point.steps && player->actors[point.thread].steps_done >= point.steps;
 }
 
+static inline bool awaits_point(const struct actor *actor)
+{
+	return actor->step.kind == STEP_AWAIT || actor->step.kind == STEP_GUESS;
+}
+
 static inline bool wants_lock(const struct actor *actor)
 {
 	return actor->step.kind == STEP_LOCK || actor->step.kind == STEP_READ_LOCK;
