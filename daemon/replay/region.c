@@ -129,8 +129,10 @@ int region_observe(struct region *region, struct threads *threads, const struct 
 		return error_no_memory(err);
 	*event = memcpy(region->copy, seen, sn_event_bytes(seen));
 	region->copy->host_ns = region->inside_ns;
-	if (seen->thread < THREADS_MAX)
-		rewrite(region, region->copy, !threads->outside);
+	if (seen->thread >= THREADS_MAX)
+		return 0;
+	rewrite(region, region->copy, !threads->outside);
+	threads->skipped_ns = max(threads->skipped_ns, region_skipped_ns(region, seen->thread));
 	return 0;
 }
 

@@ -14,7 +14,10 @@ int kernel_tick(struct memory *memory)
 				? os_clock_read(&memory->os_clock, memory->now_ns, memory->surveyor)
 				: 0;
 
-	migration->now_ms = fmax(migration->now_ms, now_ns / 1e6);
+	/* The play's clock stands still outside the region of interest, but the kernel's does not.
+	 */
+	migration->now_ms =
+		fmax(migration->now_ms, (now_ns + (double)memory->threads->skipped_ns) / 1e6);
 	return isnan(now_ns) ? -1 : 0;
 }
 

@@ -42,6 +42,7 @@ struct threads {
 	struct map by_tid; /* the latest thread with each tid */
 	struct map masks; /* each distinct affinity mask, by its hash */
 	bool outside; /* the latest event lies outside the region of interest: count nothing */
+	uint64_t skipped_ns; /* the most CPU time that any thread has used there so far */
 };
 
 /* Sees each event before any other part of the replay. Afterwards its thread is in `all`. */
