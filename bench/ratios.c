@@ -3,9 +3,9 @@
  *
  *	ratios FILE OPTION...
  *
- * Each line of FILE is the real remote-over-local ratio, the real local seconds or 0, and a command
- *or a recording, with absolute paths. The options name the target. The threads run on node 0, with
- * their memory on node 0 and then on node 1.
+ * Each line of FILE is the real remote-over-local ratio, the real local seconds or 0, and a
+ * command or a recording, with absolute paths. The options name the target. The threads run on
+ * node 0, with their memory on node 0 and then on node 1.
  */
 #include <err.h>
 #include <math.h>

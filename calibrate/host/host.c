@@ -88,7 +88,9 @@ static const char *huge_page_setting(void)
 	read_line("/sys/kernel/mm/transparent_hugepage/enabled", line, sizeof(line));
 	if (prctl(PR_GET_THP_DISABLE, 0, 0, 0, 0) > 0)
 		return "never";
-	return strstr(line, "[always]") ? "always" : strstr(line, "[madvise]") ? "madvise" : "never";
+	return strstr(line, "[always]")	   ? "always"
+	       : strstr(line, "[madvise]") ? "madvise"
+					   : "never";
 }
 
 static uint32_t usable_cpus(void)
@@ -108,28 +110,32 @@ static void write_yaml(struct host *host, const struct core_kind *known)
 	const struct core_kind *kind = known ?: &unknown;
 	const struct host_figures *figures = &host->figures;
 	uint32_t cpus = usable_cpus();
-	uint32_t caches = div_round_up(cpus, listed_cpus(CPU0 "cache/index3/shared_cpu_list", cpus));
-	double in_flight = clamp(
-		round(figures->memory_ns * figures->core_bytes_per_s / 1e9 / SN_LINE_BYTES), 1, 1024);
+	uint32_t caches =
+		div_round_up(cpus, listed_cpus(CPU0 "cache/index3/shared_cpu_list", cpus));
+	double in_flight =
+		clamp(round(figures->memory_ns * figures->core_bytes_per_s / 1e9 / SN_LINE_BYTES),
+		      1, 1024);
 	double clearing_ns = SN_PAGE_LINES * figures->memory_ns / in_flight;
 
-	snprintf(host->yaml, sizeof(host->yaml),
-		 "name: " HOST_TARGET_NAME "\ndescription: \"%s, measured; %s %s\"\nnodes: 1\nnode:\n"
-		 "  cores: %u\n  clock: %.0f MHz\n  work_per_cycle: %.3f\n  reorder_window: %u\n"
-		 "  demand_misses: %u\n  misses_in_flight: %.0f\n  tlb_entries: %u\n"
-		 "  page_walk: %.1f ns\n  private_cache: %lu KiB\n  cache: %.0f KiB\n  caches: %u\n"
-		 "  cache_latency: %.1f ns\n"
-		 "  memory: {size: %ld MiB, latency: %.1f ns, bandwidth: %.0f MB/s, bank_busy: 0 ns}\n"
-		 "os: {huge_pages: %s, page_fault: %.0f ns}\n",
-		 host->processor, known ? "its core is" : "its core is taken for", kind->name, cpus,
-		 fmax(figures->clock_hz / 1e6, 10), kind->work_per_cycle, kind->reorder_window,
-		 kind->demand_misses, in_flight, kind->tlb_entries, figures->page_walk_ns,
-		 private_cache_bytes() >> 10, caches * round(figures->cache_bytes / 1024), caches,
-		 fmax(figures->cache_hit_ns, 0.1),
-		 sysconf(_SC_PHYS_PAGES) / (long)((1 << 20) / SN_PAGE_BYTES),
-		 fmax(figures->memory_ns, 1),
-		 clamp(2e-6 * cpus * figures->core_bytes_per_s, 1, 32e6), huge_page_setting(),
-		 fmax(figures->page_fault_ns - clearing_ns, 0));
+	snprintf(
+		host->yaml, sizeof(host->yaml),
+		"name: " HOST_TARGET_NAME
+		"\ndescription: \"%s, measured; %s %s\"\nnodes: 1\nnode:\n"
+		"  cores: %u\n  clock: %.0f MHz\n  work_per_cycle: %.3f\n  reorder_window: %u\n"
+		"  demand_misses: %u\n  misses_in_flight: %.0f\n  tlb_entries: %u\n"
+		"  page_walk: %.1f ns\n  private_cache: %lu KiB\n  cache: %.0f KiB\n  caches: %u\n"
+		"  cache_latency: %.1f ns\n"
+		"  memory: {size: %ld MiB, latency: %.1f ns, bandwidth: %.0f MB/s, bank_busy: 0 ns}\n"
+		"os: {huge_pages: %s, page_fault: %.0f ns}\n",
+		host->processor, known ? "its core is" : "its core is taken for", kind->name, cpus,
+		fmax(figures->clock_hz / 1e6, 10), kind->work_per_cycle, kind->reorder_window,
+		kind->demand_misses, in_flight, kind->tlb_entries, figures->page_walk_ns,
+		private_cache_bytes() >> 10, caches * round(figures->cache_bytes / 1024), caches,
+		fmax(figures->cache_hit_ns, 0.1),
+		sysconf(_SC_PHYS_PAGES) / (long)((1 << 20) / SN_PAGE_BYTES),
+		fmax(figures->memory_ns, 1),
+		clamp(2e-6 * cpus * figures->core_bytes_per_s, 1, 32e6), huge_page_setting(),
+		fmax(figures->page_fault_ns - clearing_ns, 0));
 	snprintf(host->noise, sizeof(host->noise), "%.4f", figures->noise);
 }
 
@@ -181,7 +187,8 @@ static void write_cache(const char *path, const char *boot, const struct host_fi
 
 	memcpy(values, figures, sizeof(values));
 	for (size_t i = 0; i < FIGURES; i++)
-		length += (size_t)snprintf(line + length, sizeof(line) - length, " %.6g", values[i]);
+		length +=
+			(size_t)snprintf(line + length, sizeof(line) - length, " %.6g", values[i]);
 	line[length++] = '\n';
 	file_write(path, line, length, &ignored);
 }

@@ -176,8 +176,9 @@ static double measure_stream(struct bench *bench)
 }
 
 /*
- * A guest has only a part of the cache that it is told of. After a pass over the buffer, the share of
- * its lines that hit says how many stayed. The same lines once flushed give the time of all misses.
+ * A guest has only a part of the cache that it is told of. After a pass over the buffer, the share
+ * of its lines that hit says how many stayed. The same lines once flushed give the time of all
+ * misses.
  */
 static double measure_capacity(struct bench *bench, const struct host_figures *figures)
 {

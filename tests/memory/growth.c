@@ -31,7 +31,8 @@ static double recorded_bytes(void)
 	return (double)file.st_size;
 }
 
-static void expect_no_growth(const char *options, const char *command, int rounds)
+/* Returns how many times as large the recording of the longer run is. */
+static double expect_no_growth(const char *options, const char *command, int rounds)
 {
 	double mib, bytes;
 
@@ -41,9 +42,10 @@ static void expect_no_growth(const char *options, const char *command, int round
 	run_on_four_sockets(
 		test_format("--probes none %s -- %s %d", options, command, 10 * rounds));
 	EXPECT_BETWEEN(mib, mib + SLACK_MIB, peak_mib());
-	EXPECT_BETWEEN(0, 10 * bytes, recorded_bytes());
+	return recorded_bytes() / bytes;
 }
 
+/* Its recording grows with the ticks of the host, so `make bench B=parallel` shows that. */
 TEST(a_longer_run_in_a_sample_of_lines_takes_no_more_memory)
 {
 	expect_no_growth(LINES_MODE, "broadcast 4 256", 100);
@@ -51,7 +53,7 @@ TEST(a_longer_run_in_a_sample_of_lines_takes_no_more_memory)
 
 TEST(a_longer_run_in_exact_capture_takes_no_more_memory)
 {
-	expect_no_growth(EXACT_MODE, "kernels updates 16", 2);
+	EXPECT_BETWEEN(0, 10, expect_no_growth(EXACT_MODE, "kernels updates 16", 2));
 }
 
 /* In each round the threads pass their lines on, fight over a counter, and meet at a barrier. */

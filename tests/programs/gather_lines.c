@@ -1,7 +1,7 @@
 /* Reads one word of each line of 32 MiB, three times, by gathers of the width that is asked for. */
 #include <immintrin.h>
 #include <stdio.h>
-#include <stdlib.h>
+#include <sys/mman.h>
 
 #define WORDS (8 << 20)
 #define LINE_WORDS 16
@@ -31,14 +31,14 @@ int main(int argc, char **argv)
 
 	if (is_wide ? !__builtin_cpu_supports("avx512f") : !__builtin_cpu_supports("avx2"))
 		return 77;
-	words = calloc(WORDS, sizeof(*words));
-	/* A page that is only read is the zero page, and never misses. */
-	for (int i = 1; words && i < WORDS; i += 1024)
-		((volatile int *)words)[i] = 1;
-	for (int round = 0; words && round < 3; round++) {
+	/* Private memory that is only read would be the zero page, and never miss. */
+	words = mmap(NULL, WORDS * sizeof(*words), PROT_READ | PROT_WRITE,
+		     MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+	if (words == MAP_FAILED)
+		return 1;
+	for (int round = 0; round < 3; round++) {
 		words[0] = round;
 		printf("%d\n", is_wide ? wide(words) : narrow(words));
 	}
-	free(words);
 	return 0;
 }

@@ -29,7 +29,8 @@ static struct heat heat_of(const struct migration *migration, const struct page 
 
 	memcpy(&heat, page->notes, sizeof(heat));
 	kept = exp2f((heat.at_ms - (float)migration->now_ms) / HALF_LIFE_MS);
-	return (struct heat){ heat.uses * kept, (float)migration->now_ms, heat.lead * kept, heat.node };
+	return (struct heat){ heat.uses * kept, (float)migration->now_ms, heat.lead * kept,
+			      heat.node };
 }
 
 static double density(const struct migration *migration, const struct page *page)
@@ -54,7 +55,8 @@ static void make_room(struct migration *migration, const struct page_use_seen *u
 {
 	while (migration_room(migration, use->node) < use->page->count / 2) {
 		struct page *cold = coldest_of(migration, use->node);
-		uint32_t to = cold ? migration_slow_node(migration, use->node, cold->count) : NO_HOME;
+		uint32_t to =
+			cold ? migration_slow_node(migration, use->node, cold->count) : NO_HOME;
 
 		if (to == NO_HOME ||
 		    HOTTER_FACTOR * density(migration, cold) >= density(migration, use->page) ||

@@ -26,7 +26,8 @@ static int start(struct migration *migration)
 	struct balancer *balancer = migration->state = calloc(1, sizeof(*balancer));
 
 	if (balancer)
-		balancer->promotions = calloc(migration->target->node_count, sizeof(struct promotions));
+		balancer->promotions =
+			calloc(migration->target->node_count, sizeof(struct promotions));
 	return balancer && balancer->promotions ? 0 : -1;
 }
 
@@ -53,8 +54,10 @@ static void end(struct migration *migration)
 static double threshold_ms(const struct migration *migration, struct promotions *node, double limit)
 {
 	const struct target_os *os = &migration->target->os;
-	double usual_ms = (double)os->hot_threshold_ps / 1e9, step_ms = 2 * usual_ms / THRESHOLD_STEPS;
-	double period_ms = (double)os->scan_period_max_ps / 1e9, ms = node->threshold_ms ?: usual_ms;
+	double usual_ms = (double)os->hot_threshold_ps / 1e9,
+	       step_ms = 2 * usual_ms / THRESHOLD_STEPS;
+	double period_ms = (double)os->scan_period_max_ps / 1e9,
+	       ms = node->threshold_ms ?: usual_ms;
 
 	if (migration->now_ms - node->period_ms <= period_ms)
 		return ms;
@@ -79,7 +82,8 @@ static bool should_promote(struct migration *migration, const struct page_use_se
 		node->threshold_ms = 0;
 		return true;
 	}
-	if ((migration->now_ms - scanned_ms) * use->seen_share >= threshold_ms(migration, node, limit))
+	if ((migration->now_ms - scanned_ms) * use->seen_share >=
+	    threshold_ms(migration, node, limit))
 		return false;
 	if (migration->now_ms - node->second_ms > 1000) {
 		node->second_ms = migration->now_ms;
@@ -125,7 +129,8 @@ static void note_fault(struct migration *migration, struct task *task,
 			task_end_pass(migration, task);
 		}
 		task->passes = task->group->passes;
-		task->placed_ms = migration->now_ms + fmin(task->period_ms / RETRIES_PER_PERIOD, 1000);
+		task->placed_ms =
+			migration->now_ms + fmin(task->period_ms / RETRIES_PER_PERIOD, 1000);
 	}
 	task->by_memory[page->home] += page->count;
 	task->group->by_memory[page->home] += page->count;
@@ -166,7 +171,8 @@ static bool was_protected(struct migration *migration, const struct page_use_see
 	if (!(migration->target->os.numa_balancing & BALANCING_NODES) &&
 	    !node_is_slow(migration, use->page->home))
 		return false;
-	return (space->threads > 1 || use->page->home != use->node) && migration_may_move(migration, use);
+	return (space->threads > 1 || use->page->home != use->node) &&
+	       migration_may_move(migration, use);
 }
 
 static void on_use(struct migration *migration, const struct page_use_seen *use)
@@ -176,8 +182,8 @@ static void on_use(struct migration *migration, const struct page_use_seen *use)
 	uint32_t *faulted_for = &use->page->notes[FAULTED_FOR];
 
 	if (task && !range)
-		range = *use->hint =
-			space_huge_range(space_numbered(migration->frames, task->space), use->number);
+		range = *use->hint = space_huge_range(
+			space_numbered(migration->frames, task->space), use->number);
 	if (!task || !range) {
 		migration->frames->failed = true;
 		return;

@@ -95,9 +95,10 @@ static int begin_pass(struct group *group, const struct space *space)
 
 static void scan_window(struct migration *migration, struct group *group, const struct space *space)
 {
-	for (uint64_t bytes = 0; bytes < migration->target->os.scan_bytes && group->unscanned.count;) {
-		const struct map_entry *entry =
-			map_find(&space->huge_ranges, group->unscanned.items[--group->unscanned.count]);
+	for (uint64_t bytes = 0;
+	     bytes < migration->target->os.scan_bytes && group->unscanned.count;) {
+		const struct map_entry *entry = map_find(
+			&space->huge_ranges, group->unscanned.items[--group->unscanned.count]);
 		struct huge_range *range = entry ? entry->pointer : NULL;
 
 		if (!range)

@@ -67,7 +67,8 @@ static bool move_to_idle(struct migration *migration, uint32_t thread, uint32_t 
 	uint32_t there = running_on(migration, to, mover, &cpu) + 1;
 	uint32_t crowd = max(migration->target->nodes[to].cpus / CROWD_SHARE, 1);
 
-	if (cpu == NO_CPU || (there > here + 1 && (there > crowd || there > here + LEAST_IMBALANCE)))
+	if (cpu == NO_CPU ||
+	    (there > here + 1 && (there > crowd || there > here + LEAST_IMBALANCE)))
 		return false;
 	move_thread(migration, thread, cpu);
 	return true;

@@ -83,8 +83,9 @@ uint32_t migration_slow_node(const struct migration *migration, uint32_t node, d
 	for (uint32_t other = 0; other < migration->target->node_count; other++)
 		if (other != node && node_is_slow(migration, other) &&
 		    migration_room(migration, other) >= count &&
-		    (nearest == NO_HOME || routes_idle_latency_ps(migration->routes, node, other) <
-						   routes_idle_latency_ps(migration->routes, node, nearest)))
+		    (nearest == NO_HOME ||
+		     routes_idle_latency_ps(migration->routes, node, other) <
+			     routes_idle_latency_ps(migration->routes, node, nearest)))
 			nearest = other;
 	return nearest;
 }
@@ -92,8 +93,9 @@ uint32_t migration_slow_node(const struct migration *migration, uint32_t node, d
 bool migration_may_move(struct migration *migration, const struct page_use_seen *use)
 {
 	const struct frames *frames = migration->frames;
-	bool may = placement_is_default(frames->placement, frames->threads->all.items[use->thread].space,
-					use->number, use->thread);
+	bool may = placement_is_default(frames->placement,
+					frames->threads->all.items[use->thread].space, use->number,
+					use->thread);
 
 	migration->met_policy |= !may;
 	return may;
@@ -168,7 +170,8 @@ bool migration_move(struct migration *migration, uint32_t thread, struct page *p
 	else
 		count_move(migration, from, to, page->count);
 	if (cost == MOVE_IN_BACKGROUND)
-		add_copy(migration, (struct page_copy){ (uint16_t)from, (uint16_t)to, false, page->count });
+		add_copy(migration,
+			 (struct page_copy){ (uint16_t)from, (uint16_t)to, false, page->count });
 	return true;
 }
 
@@ -181,7 +184,8 @@ void migration_make_room(struct migration *migration, uint32_t thread, uint32_t 
 		struct page *page = page_to_reclaim(&migration->frames->pages, node);
 		uint32_t to = page ? migration_slow_node(migration, node, page->count) : NO_HOME;
 
-		if (to == NO_HOME || !migration_move(migration, thread, page, to, MOVE_IN_BACKGROUND))
+		if (to == NO_HOME ||
+		    !migration_move(migration, thread, page, to, MOVE_IN_BACKGROUND))
 			return;
 	}
 }
@@ -192,11 +196,12 @@ int migration_report(const struct migration *migration, struct result *result)
 
 	result->migration = migration->totals;
 	if (migration->met_policy && !(migration->totals.pages > 0) &&
-	    result_warn(result,
-			"no page moved, since Linux balances only memory that has no policy of its own; use --policy first-touch"))
+	    result_warn(
+		    result,
+		    "no page moved, since Linux balances only memory that has no policy of its own; use --policy first-touch"))
 		return -1;
-	if (os->demotion && !(os->numa_balancing & BALANCING_TIERS) && !(migration->totals.demoted > 0) &&
-	    placement_has_spilled(migration->frames->placement))
+	if (os->demotion && !(os->numa_balancing & BALANCING_TIERS) &&
+	    !(migration->totals.demoted > 0) && placement_has_spilled(migration->frames->placement))
 		return result_warn(
 			result,
 			"os.demotion moved nothing: a full node spills to the next, and Linux demotes only to promote or for bound memory; set os.numa_balancing=tiering");

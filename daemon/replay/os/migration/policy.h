@@ -1,7 +1,7 @@
 /*
- * A migration policy decides which pages and threads the target's kernel moves. It is one file in this
- * folder, and one line of the table in migration.c; `os.migration_policy` names it. It sees each
- * sampled use of a page before that is played, and acts through the functions below.
+ * A migration policy decides which pages and threads the target's kernel moves. It is one file in
+ * this folder, and one line of the table in migration.c; `os.migration_policy` names it. It sees
+ * each sampled use of a page before that is played, and acts through the functions below.
  */
 #pragma once
 
