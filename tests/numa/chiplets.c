@@ -22,20 +22,20 @@ TEST(one_thread_has_one_of_its_nodes_caches)
 
 static double capacity_misses_beside(int cpu)
 {
-	output_with("--capture exact --set node.caches=2" CACHE,
-		    test_format("sh -c 'taskset -c 0 kernels stream 4 40 & "
-				"taskset -c %d kernels stream 4 40; wait'",
+	output_with("--capture exact --set node.caches=2" CACHE " --set node.cache=20MiB",
+		    test_format("sh -c 'taskset -c 0 kernels stream 7 20 & "
+				"taskset -c %d kernels stream 7 20; wait'",
 				cpu));
 	return number_at(read_json("result.json"), "accesses.capacity");
 }
 
 /*
- * Two processes read 4 MiB 40 times. CPUs 0 and 1 have one cache of 5 MiB, and 2 and 3 another.
- * Sharing one, both miss unless one is four times as fast as the other.
+ * Two processes read 7 MiB 20 times. CPUs 0 and 1 have one cache of 10 MiB, and 2 and 3 another.
+ * Sharing one, both miss unless one is over 2.3 times as fast as the other.
  */
 TEST(pinned_threads_share_the_cache_of_their_cpus)
 {
-	const double reads = 2 * 4 * 40 * LINES_PER_MIB;
+	const double reads = 2 * 7 * 20 * LINES_PER_MIB;
 
 	EXPECT_BETWEEN(0, 0.02 * reads, capacity_misses_beside(2));
 	EXPECT_BETWEEN(0.5 * reads, 1.02 * reads, capacity_misses_beside(1));
