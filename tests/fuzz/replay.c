@@ -194,8 +194,16 @@ static size_t write_story(const struct story *story, uint8_t *data, size_t max_s
 
 size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t max_size, unsigned int seed)
 {
-	struct story whole = { .header = { "x", targets[0], policies[0], places[0], captures[0],
-					   probes[0], 1 },
+	struct story whole = { .header = { .command = "x",
+					   .target = targets[0],
+					   .policy = policies[0],
+					   .place = places[0],
+					   .outside = "",
+					   .capture = captures[0],
+					   .probes = probes[0],
+					   .host = "",
+					   .host_noise = "",
+					   .seed = 1 },
 			       .random = { seed } };
 	struct error err;
 	struct recording *recording = recording_open(file_with(data, size), &err);
