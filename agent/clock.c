@@ -7,6 +7,8 @@
 /* Asking the kernel costs a system call. In a lap this short the thread hardly lost its core. */
 #define SURELY_RAN_NS 40000
 #define SURELY_AWAKE_NS 3000
+/* The first attempts warm the caches, and an interrupt may spoil another. */
+#define CALL_ATTEMPTS 8
 
 static uint64_t shootdowns_ns;
 
@@ -16,6 +18,21 @@ static uint64_t kernel_cpu_ns(void)
 
 	sys(SYS_clock_gettime, CLOCK_THREAD_CPUTIME_ID, &now);
 	return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+uint64_t clock_time_empty_calls(unsigned int count)
+{
+	uint64_t least_ns = UINT64_MAX;
+
+	for (int attempt = 0; attempt < CALL_ATTEMPTS; attempt++) {
+		uint64_t start_ns = clock_host_ns(), ns;
+
+		for (unsigned int i = 0; i < count; i++)
+			sys(SYS_getppid);
+		ns = clock_host_ns() - start_ns;
+		least_ns = min(least_ns, ns);
+	}
+	return least_ns / count;
 }
 
 void clock_start(struct thread *thread)
@@ -32,11 +49,14 @@ static uint64_t lap(struct clock *clock, uint64_t trusted_ns)
 	uint64_t total_ns = __atomic_load_n(&shootdowns_ns, __ATOMIC_RELAXED);
 
 	if (ns > trusted_ns) {
-		uint64_t raw_ns = kernel_cpu_ns();
+		uint64_t raw_ns = kernel_cpu_ns(), asked_ns = now_ns;
 
+		/* The kernel has also counted the end of the last reading and the start of this. */
+		now_ns = clock_host_ns();
+		if (now_ns - asked_ns <= SURELY_AWAKE_NS)
+			clock->raw_ns += now_ns - asked_ns;
 		ns = raw_ns > clock->raw_ns ? min(raw_ns - clock->raw_ns, ns) : 0;
 		clock->raw_ns = raw_ns;
-		now_ns = clock_host_ns();
 	} else {
 		clock->raw_ns += ns;
 	}
@@ -86,6 +106,7 @@ void clock_lap_call(struct thread *thread)
 {
 	uint64_t ns = lap(&thread->clock, SURELY_AWAKE_NS);
 
+	ns -= min(ns, exchange->call_excess_ns);
 	clock_add_work(thread, ns);
 	thread->clock.call_ns += thread->clock.paused ? 0 : ns;
 }

@@ -34,6 +34,9 @@ static inline uint64_t clock_host_ns(void)
 			  SN_TSC_SHIFT);
 }
 
+/* What each of so many system calls in a row takes, if they do nothing. */
+uint64_t clock_time_empty_calls(unsigned int count);
+
 void clock_start(struct thread *thread);
 
 /* Ends a lap that is neither the program's nor charged to the sample's budget. Returns it. */

@@ -57,7 +57,7 @@ struct hit {
 	uint64_t base, index;
 	uint64_t stack_top;
 	uint32_t count; /* of a string's elements, or of the repeats that the filter kept out */
-	uint32_t group;
+	uint32_t group; /* its offset plus its kind */
 	uint32_t first, last; /* values of gate.fired; the second is that of the last repeat */
 };
 

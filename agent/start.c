@@ -7,6 +7,8 @@
 #include "agent/module.h"
 #include "agent/syscall/call.h"
 
+/* Beside so many, reading the clock takes no time. */
+#define PLAIN_CALLS 16
 #define INTERRUPTS_ENABLED 0x202
 
 /* The stack holds argc, the arguments and the environment, each list ended by a zero. */
@@ -47,10 +49,16 @@ void start_hand_over(const struct thread *thread)
 static uint64_t begin_program(uint64_t address)
 {
 	struct thread *thread = (struct thread *)address;
+	uint64_t plain_call_ns = process.space ? 0 : clock_time_empty_calls(PLAIN_CALLS);
 
 	calls_start();
 	signals_start(thread, exchange->handovers[thread->ring].signal_mask);
 	thread_attach(thread);
+	if (plain_call_ns) {
+		uint64_t timed_call_ns = clock_time_empty_calls(1);
+
+		exchange->call_excess_ns = timed_call_ns - min(timed_call_ns, plain_call_ns);
+	}
 	__atomic_store_n(&exchange->rings[thread->ring].exec, SN_EXEC_NONE, __ATOMIC_RELEASE);
 	MODULES_CALL(program_starts, thread);
 	signal_resume(thread, thread->birth);

@@ -96,7 +96,7 @@ static void emit_hit(struct writer *writer, const struct check *check, int helpe
 				  GATE_HITS_END + (int32_t)sizeof(struct hit));
 	}
 	emit_narrow_gs(code, 0xc7, 0, cursor, HIT(group));
-	emit_32(code, (uint32_t)((const uint8_t *)group - writer->area->data_start));
+	emit_32(code, (uint32_t)((const uint8_t *)group - writer->area->data_start) + group->kind);
 	EMIT_CODE(code, 0x48 | cursor >> 3, 0x83, 0xc0 | (cursor & 7), bytes); /* add */
 	emit_save(code, cursor, GATE(hit_cursor));
 }

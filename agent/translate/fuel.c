@@ -4,7 +4,6 @@
 /* In instructions, as they are emitted. A jump between traces comes with about two for parking. */
 #define CHECK_WORK 5
 #define JUMP_WORK 3
-#define FUEL_WORK 2
 /* A call with its return, or an indirect jump: 20 instructions, and more taken branches. */
 #define TRANSFER_WORK 30
 

@@ -425,11 +425,11 @@ struct trace *trace_translate(struct trace_area *area, uint64_t rip, enum trace_
 	writer.spare_saved = false;
 	writer.point_count = writer.aside_count = 0;
 	trace->instructions = (uint8_t)(writer.path.count / writer.path.copies);
+	trace->copies = (uint8_t)writer.path.copies;
 	emit_trace(&writer);
 	for (unsigned int i = 0; kind == TRACE_CHECKED && i < writer.path.count; i++)
 		area->program_bytes += writer.path.steps[i].instruction->length;
 	area->checked_bytes += kind == TRACE_CHECKED ? (uint64_t)(area->code - trace->entry) : 0;
-	area->counted_bytes += kind == TRACE_COUNTED ? (uint64_t)(area->code - trace->entry) : 0;
 	trace->points =
 		memcpy(area->data, writer.points, writer.point_count * sizeof(*trace->points));
 	trace->point_count = (uint16_t)writer.point_count;

@@ -30,12 +30,16 @@ enum trace_kind {
 			     */
 };
 
+/* The instructions that burn the fuel. */
+#define FUEL_WORK 2
+
 enum group_kind {
 	GROUP_PLAIN,
 	/* These are always logged. */
 	GROUP_ATOMIC,
 	GROUP_STRING, /* `base` is written and `index` read, `count` times */
 	GROUP_LANES, /* the vector of indices follows the hit */
+	GROUP_KINDS
 };
 
 /* `count` accesses of one instruction, `stride` bytes apart. */
@@ -121,6 +125,7 @@ struct trace {
 	uint16_t point_count; /* 0: the instruction at rip cannot begin a trace */
 	uint16_t hot_points; /* the others count from cold_start */
 	uint8_t instructions; /* of the program, before any unrolling */
+	uint8_t copies; /* of those */
 	uint8_t kind;
 	bool listed; /* in the jump table, or behind a trace that is */
 	bool dropped;
@@ -138,7 +143,6 @@ struct trace_area {
 	uint8_t *data_start, *data;
 	uint64_t program_bytes,
 		checked_bytes; /* what checked traces stand for, and take in `code` */
-	uint64_t counted_bytes; /* of TRACE_COUNTED, so of the code that runs most */
 	struct index by_rip[TRACE_KINDS];
 	uint8_t **jump_tables; /* one for each kind, aligned to its size */
 	/* Shared code. These two take the target in r11, with that and rcx saved. */

@@ -8,9 +8,9 @@
 
 #define CODE_BYTES (512UL << 20)
 #define HOT_BYTES (CODE_BYTES / 4)
-/* A process with less code does not pay for clearing a huge page. */
 #define HUGE_BYTES (2UL << 20)
-#define SMALL_CODE_BYTES (256UL << 10)
+/* The faults of so many small pages cost as much as clearing a huge one. */
+#define SMALL_BYTES (256UL << 10)
 #define DATA_BYTES (512UL << 20)
 #define MAX_TRACES (2UL << 20)
 #define JUMP_TABLE_BYTES (JUMP_SLOTS * sizeof(void *))
@@ -27,6 +27,13 @@ static size_t trace_count;
 /* Changes when code goes away, into which a thread's cached returns may still lead. */
 static uint32_t generation = 1;
 
+/* Returns where to begin in an area that grows, so that a small process gets no huge page. */
+static uint8_t *begin_small(uint8_t *start, size_t bytes)
+{
+	sys(SYS_madvise, start + HUGE_BYTES, bytes - HUGE_BYTES, MADV_HUGEPAGE);
+	return start + HUGE_BYTES - SMALL_BYTES;
+}
+
 static void start(void)
 {
 	const int writable = PROT_READ | PROT_WRITE;
@@ -34,18 +41,18 @@ static void start(void)
 	traces = agent_reserve(MAX_TRACES * sizeof(*traces), SN_PAGE_BYTES, writable);
 	area.jump_tables =
 		agent_reserve(TRACE_KINDS * JUMP_TABLE_BYTES, JUMP_TABLE_BYTES, writable);
-	area.data_start = agent_reserve(DATA_BYTES, SN_PAGE_BYTES, writable);
+	area.data_start = agent_reserve(DATA_BYTES, HUGE_BYTES, writable);
 	if (traces && area.jump_tables && area.data_start)
 		area.code = agent_reserve(CODE_BYTES, HUGE_BYTES, writable | PROT_EXEC);
 	if (!area.code)
 		return;
 	area.code_start = area.code;
-	area.cold_start = area.cold = area.code + HOT_BYTES;
-	sys(SYS_madvise, area.code + HUGE_BYTES, HOT_BYTES - HUGE_BYTES, MADV_HUGEPAGE);
-	area.code += HUGE_BYTES - SMALL_CODE_BYTES;
+	area.cold_start = area.code_start + HOT_BYTES;
+	area.code = begin_small(area.code_start, HOT_BYTES);
+	area.cold = begin_small(area.cold_start, CODE_BYTES - HOT_BYTES);
 	traces_data = area.data_start;
-	/* The first offsets stand for other ways out than an exit. */
-	area.data = area.data_start + sizeof(uint64_t);
+	/* That leaves the first offsets to stand for other ways out than an exit. */
+	area.data = begin_small(area.data_start, DATA_BYTES);
 	area.logs_all = exchange->settings.capture == SN_CAPTURE_EXACT;
 	trace_area_start(&area);
 }
@@ -223,9 +230,9 @@ uint32_t traces_density(uint32_t one)
 	return (uint32_t)((area.program_bytes + 1) * one / (area.checked_bytes + 1));
 }
 
-uint64_t traces_counted_bytes(void)
+uint64_t traces_checked_bytes(void)
 {
-	return area.counted_bytes;
+	return area.checked_bytes;
 }
 
 bool traces_hold(uint64_t address)

@@ -31,7 +31,13 @@ extern const uint8_t *traces_data __attribute__((visibility("hidden")));
 
 static inline const struct group *traces_group(const struct hit *hit)
 {
-	return (const struct group *)(traces_data + hit->group);
+	return (const struct group *)(traces_data + (hit->group & -GROUP_KINDS));
+}
+
+/* Known without the group, which the host's caches may not hold. */
+static inline enum group_kind traces_group_kind(const struct hit *hit)
+{
+	return hit->group % GROUP_KINDS;
 }
 
 /* Where the trace goes on after it has logged this group. */
@@ -47,7 +53,7 @@ bool traces_recover(struct thread *thread, ucontext_t *context);
 
 /* The program's bytes for each byte of the checked traces, in units of 1 / `one`. */
 uint32_t traces_density(uint32_t one);
-uint64_t traces_counted_bytes(void);
+uint64_t traces_checked_bytes(void);
 
 /* Whether the instruction has been found unable to begin a trace. */
 bool traces_refused(uint64_t rip);

@@ -177,6 +177,7 @@ struct sn_exchange {
 	__u32 live_threads;
 	__u64 lost; /* by threads that found no ring */
 	__u64 fault_ns, trap_ns; /* the kernel's way into a handler and back */
+	__u64 call_excess_ns; /* what dispatching and timing add to a system call */
 	struct sn_window window __attribute__((aligned(64)));
 	__u8 view[SN_VIEW_BYTES]
 		__attribute__((aligned(64))); /* the target as the program sees it */

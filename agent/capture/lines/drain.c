@@ -13,10 +13,6 @@
 #define SIGHTED_SLOTS 256
 /* The filter folds as an event does. A line takes several hits, one for each group and address. */
 #define HITS_PER_LINE 4
-/* Measured with `perf`: a hit with its mispredicted branch and its way through here, and a repeat.
- */
-#define HIT_COST_PS 40000
-#define REPEAT_COST_PS 5000
 /*
  * The hits of a drain share its time evenly. Logs are short after a wait and grow by this share, so
  * that a burst there keeps its length to within as much. A drain costs about as much as 8 hits.
@@ -24,9 +20,9 @@
 #define FEWEST_HITS 32U
 #define LOG_GROWTH 4
 
-static const struct hit *next_hit(const struct hit *hit, const struct group *group)
+static const struct hit *next_hit(const struct hit *hit)
 {
-	return hit + 1 + (group->kind == GROUP_LANES ? HITS_PER_VECTOR : 0);
+	return hit + 1 + (traces_group_kind(hit) == GROUP_LANES ? HITS_PER_VECTOR : 0);
 }
 
 static struct accesses accesses_of(const struct hit *hit, const struct group *group,
@@ -122,18 +118,22 @@ void drain_reset(struct thread *thread)
 	gate->repeats_go_to = lasts ? -(int64_t)((MOST_HITS + 1) * sizeof(struct hit)) : 0;
 }
 
-const struct group *drain_hits(struct thread *thread, uint64_t work_ns, bool trace_goes_on)
+const struct group *drain_hits(struct thread *thread, uint64_t work_ns, uint64_t firing_ns,
+			       bool trace_goes_on)
 {
 	struct gate *gate = &thread->gate;
 	const struct hit *end = gate_hits_end(gate), *hit, *last = NULL;
 	const struct group *group = NULL;
-	uint64_t units = gate->fired, cost_ps = 0;
+	uint64_t units = gate->fired, hits = (uint64_t)(end - gate_hits(gate));
+	uint64_t sampled_hits = 0, sampled_firings = 0;
 	uint32_t fired = 0;
 	bool stays;
 
-	for (hit = gate_hits(gate); hit < end; hit = next_hit(last = hit, group)) {
+	for (hit = gate_hits(gate); hit < end; hit = next_hit(last = hit)) {
 		group = traces_group(hit);
-		if (group->kind == GROUP_STRING)
+		__builtin_prefetch(group);
+		__builtin_prefetch(&group->members[1]);
+		if (traces_group_kind(hit) == GROUP_STRING)
 			units += fold_string_units((uint64_t)hit->count * group->members[0].bytes) -
 				 1;
 	}
@@ -143,15 +143,21 @@ const struct group *drain_hits(struct thread *thread, uint64_t work_ns, bool tra
 		units -= fold_string_units((uint64_t)last->count * group->members[0].bytes);
 	}
 	fold_begin(thread, work_ns, units);
-	for (hit = gate_hits(gate); hit < end; hit = next_hit(hit, traces_group(hit))) {
+	for (hit = gate_hits(gate); hit < end; hit = next_hit(hit)) {
 		fold_advance(&thread->lines.fold, hit->first - fired);
 		fired = hit->first;
-		if (add_hit(thread, hit, traces_group(hit)))
-			cost_ps += HIT_COST_PS + (uint64_t)hit->count * REPEAT_COST_PS;
+		if (add_hit(thread, hit, traces_group(hit))) {
+			sampled_hits++;
+			sampled_firings += 1 + hit->count;
+		}
 	}
 	fold_end(thread);
-	thread->lines.hits += (uint64_t)(end - gate_hits(gate));
-	rate_charge(thread, cost_ps / 1000, 0, work_ns);
+	thread->lines.hits += hits;
+	rate_charge(thread,
+		    sampled_hits ? clock_lap(thread) * sampled_hits / hits +
+					   firing_ns * sampled_firings / (gate->fired + 1)
+				 : 0,
+		    0, work_ns);
 	if (gate->repeats_go_to && trace_goes_on)
 		empty_log(thread);
 	else
@@ -254,8 +260,8 @@ uint32_t drain_blocks(struct thread *thread, uint64_t ran_ns)
 					 ? fold_string_units(site_bytes(site, log_next(entry)))
 					 : 0;
 	}
-	work_ns =
-		min(max(ran_ns - min(ran_ns, logging_ns), steps * FASTEST_STEP_PS / 1000), ran_ns);
+	work_ns = max(ran_ns - min(ran_ns, logging_ns),
+		      steps * (ran_ns ? FASTEST_STEP_PS : STEP_PS) / 1000);
 	sites_learn(log, end);
 	fold_count(&thread->lines.fold, steps, work_ns);
 	fold_begin(thread, work_ns, units);

@@ -152,8 +152,9 @@ static bool note_page(struct thread *thread, const struct accesses *accesses, ui
 	if (page == fold->last_page && !(fold->last_is_zeros && accesses->writes))
 		return fold->last_is_zeros;
 	fold->last_page = page;
-	fold->last_is_zeros =
-		accesses->loads && !accesses->writes && homes_is_zero_page(page >> SN_PAGE_SHIFT);
+	fold->last_is_zeros = accesses->loads && !accesses->writes &&
+			      !touches_find(page >> SN_PAGE_SHIFT) &&
+			      homes_is_zero_page(page >> SN_PAGE_SHIFT);
 	if (!fold->last_is_zeros && touches_note(thread, page))
 		thread->lines.fresh_cpu_ns = fold->end >> TIME_SHIFT;
 	return fold->last_is_zeros;

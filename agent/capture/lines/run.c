@@ -41,7 +41,11 @@ static void note_run(struct thread *thread)
 	struct lines *lines = &thread->lines;
 	uint64_t ns = clock_lap(thread);
 
-	lines->ran_ns += ns - min(ns, lines->unseen_ns + empty_lap_ns);
+	ns -= min(ns, lines->unseen_ns + empty_lap_ns);
+	/* Unless it holds a page fault, a lap in new blocks is mostly the fetching of their code.
+	 */
+	if (!lines->in_blocks || ns >= exchange->fault_ns / 2)
+		lines->ran_ns += ns;
 	lines->unseen_ns = 0;
 }
 
@@ -61,12 +65,11 @@ static const struct group *leave_traces(struct thread *thread, bool goes_on)
 	lines->ran_ns = 0;
 	lines->trial.ns += ns;
 	lines->trial.hits += hits;
-	instructions = speed_instructions(lines->tick_rip, ns, hits);
+	instructions = speed_instructions(lines, ns, hits);
 	if (trial_kind(&lines->trial) != TRACE_COUNTED_BARE)
-		ns = speed_native_ns(lines->tick_rip, ns, hits,
-				     ns < COLD_STAY_NS && has_met_new_code(gate));
+		ns = speed_native_ns(lines, ns, hits, ns < COLD_STAY_NS && has_met_new_code(gate));
 	fold_count(&lines->fold, instructions, ns);
-	return drain_hits(thread, ns, goes_on);
+	return drain_hits(thread, ns, speed_firing_ns(lines, hits), goes_on);
 }
 
 /* Returns whether the thread had better stay in blocks. */
@@ -184,8 +187,7 @@ void lines_resume(struct thread *thread, ucontext_t *context)
 
 void lines_tick(struct thread *thread, uint64_t rip)
 {
-	thread->lines.former_tick_rip = thread->lines.tick_rip;
-	thread->lines.tick_rip = rip;
+	speed_tick(&thread->lines, rip);
 	thread->lines.looks = true;
 }
 
@@ -238,7 +240,7 @@ static uint64_t after_traces(struct thread *thread)
 	if (exit && exit_drops_trace(exit))
 		traces_drop(exit);
 	else if (exit && exit->kind == TRACE_EXIT_FUEL)
-		trial_refuel(thread);
+		trial_refuel(thread, exit->from);
 	if (gate->next_rip == (uint64_t)agent_enter)
 		return 0;
 	return enter(thread, gate->next_rip, exit,

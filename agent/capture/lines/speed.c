@@ -45,18 +45,28 @@
 
 /* Measured on predictable branches. What a misprediction adds is part of the ratio. */
 #define HIT_PS 1500
-/* A second-level cache. Hot code beyond that is slow in traces of any kind, and fast in place. */
-#define MOST_COUNTED_BYTES (512UL << 10)
+/* Measured with `perf`: with its share of mispredictions, and where its code must be fetched. */
+#define WHOLE_HIT_PS 8000
+#define COLD_HIT_PS 50000
+/* Half a second-level cache. Hot code beyond that is slow in traces of any kind, and fast in place.
+ */
+#define CACHED_BYTES (256UL << 10)
+/* The regions of so many ticks fit a first-level instruction cache of 32 KiB. */
+#define RECENT_TICKS (32768 >> REGION_SHIFT)
+/* Of eight ticks. Measured: PostgreSQL has six on average, and a Go program with its collector one.
+ */
+#define MOST_NEW_REGIONS 3
 
 /* Threads race for these without a lock; a lost update only costs a trial. */
 struct ratio {
 	uint32_t tag, trials;
 	struct trace_cost counted; /* of the last few stages in checked traces */
 	struct trace_cost checked, bare;
-	uint64_t native_ns;
+	uint64_t native_ns, traced_ns; /* in place, and in checked traces that burn no fuel */
 };
 
 static struct ratio regions[REGIONS], whole;
+static uint8_t latest_new_regions; /* of any thread; stands in until another has had a tick */
 static uint64_t untried_ns; /* of work since the last trial */
 
 static struct ratio *region_of(uint64_t rip)
@@ -68,7 +78,7 @@ static uint64_t ratio_with_prior(const struct ratio *ratio, uint64_t prior)
 {
 	const uint64_t prior_ns = (uint64_t)PRIOR_TRIALS * TIMED_NS;
 
-	return (ratio->native_ns * ONE + prior * prior_ns) / (ratio->checked.ns + prior_ns);
+	return (ratio->native_ns * ONE + prior * prior_ns) / (ratio->traced_ns + prior_ns);
 }
 
 /* Takes off a cost that the host may have hidden in part, so never more than half. */
@@ -77,44 +87,71 @@ static uint64_t less(uint64_t ns, uint64_t cost_ps)
 	return ns - min(cost_ps / 1000, ns / 2);
 }
 
-/* Two ticks in a row have met the thread there. Such a loop fits the caches, however much else ran.
- */
-static bool is_small_loop(uint64_t rip)
+static uint8_t new_regions_of(const struct lines *lines)
 {
-	return rip && rip - thread_self()->lines.former_tick_rip + (1U << REGION_SHIFT) <
-			      2U << REGION_SHIFT;
+	return lines->tick_rip ? lines->new_regions : latest_new_regions;
 }
 
-static uint64_t ratio_near(uint64_t rip, bool cold)
+void speed_tick(struct lines *lines, uint64_t rip)
 {
-	const struct ratio *region = region_of(rip);
+	static uint32_t recent[RECENT_TICKS], ticks;
+	uint32_t tag = (uint32_t)(rip >> REGION_SHIFT);
+	bool is_new = true;
+
+	for (size_t i = 0; i < RECENT_TICKS; i++)
+		is_new &= recent[i] != tag;
+	recent[ticks++ % RECENT_TICKS] = tag;
+	latest_new_regions = lines->new_regions = (uint8_t)(new_regions_of(lines) << 1 | is_new);
+	lines->tick_rip = rip;
+}
+
+/* A thread whose ticks keep falling on the same code has that cached, however much else there is.
+ */
+static bool runs_from_cold_caches(const struct lines *lines)
+{
+	return traces_checked_bytes() > CACHED_BYTES &&
+	       __builtin_popcount(new_regions_of(lines)) > MOST_NEW_REGIONS;
+}
+
+static uint64_t ratio_near(const struct lines *lines, bool cold)
+{
+	const struct ratio *region = region_of(lines->tick_rip);
 	uint64_t ratio;
 
 	/* It may skip no access, so it has no trials, and most of what it adds is hits. */
 	if (exchange->settings.capture == SN_CAPTURE_EXACT)
 		return ONE;
-	/* Such code runs from cold caches, where its size sets its speed. */
-	if (cold || (traces_counted_bytes() > MOST_COUNTED_BYTES && !is_small_loop(rip)))
+	/* There the code's size sets its speed. */
+	if (cold || runs_from_cold_caches(lines))
 		return traces_density(ONE);
 	if (!whole.trials)
 		return FIRST_RATIO;
-	ratio = whole.native_ns * ONE / (whole.checked.ns + 1);
-	return region->tag == (uint32_t)(rip >> REGION_SHIFT) ? ratio_with_prior(region, ratio)
-							      : ratio;
+	ratio = whole.native_ns * ONE / (whole.traced_ns + 1);
+	return region->tag == (uint32_t)(lines->tick_rip >> REGION_SHIFT)
+		       ? ratio_with_prior(region, ratio)
+		       : ratio;
 }
 
-uint64_t speed_native_ns(uint64_t rip, uint64_t ns, uint64_t hits, bool cold)
+uint64_t speed_native_ns(const struct lines *lines, uint64_t ns, uint64_t hits, bool cold)
 {
-	return less(ns, hits * HIT_PS) * ratio_near(rip, cold) / ONE;
+	uint64_t hit_ps = runs_from_cold_caches(lines) ? COLD_HIT_PS : HIT_PS;
+
+	return less(ns, hits * hit_ps) * ratio_near(lines, cold) / ONE;
 }
 
-uint64_t speed_instructions(uint64_t rip, uint64_t ns, uint64_t hits)
+uint64_t speed_firing_ns(const struct lines *lines, uint64_t hits)
 {
+	return hits * (runs_from_cold_caches(lines) ? COLD_HIT_PS : WHOLE_HIT_PS) / 1000;
+}
+
+uint64_t speed_instructions(const struct lines *lines, uint64_t ns, uint64_t hits)
+{
+	uint64_t rip = lines->tick_rip;
 	const struct ratio *region = region_of(rip);
 	struct trace_cost counted =
 		(region->tag == (uint32_t)(rip >> REGION_SHIFT) ? region : &whole)->counted;
 
-	if (!counted.ns || traces_counted_bytes() > MOST_COUNTED_BYTES)
+	if (!counted.ns || runs_from_cold_caches(lines))
 		return 0;
 	return less(ns, hits * HIT_PS) * counted.instructions / counted.ns + 1;
 }
@@ -130,17 +167,23 @@ enum trace_kind trial_kind(const struct trial *trial)
  * Bare traces add instructions too, and checked ones more, or fewer where they are unrolled. The
  * line through both leads to the program's own time. But none costs more than one of the program's.
  */
-static uint64_t extrapolate(struct trace_cost checked, struct trace_cost bare)
+static void extrapolate(struct ratio *ratio)
 {
+	const struct trace_cost checked = ratio->checked, bare = ratio->bare;
 	int64_t more_ns = (int64_t)(checked.ns - bare.ns);
 	int64_t more_added = (int64_t)(checked.added_instructions - bare.added_instructions);
+	uint64_t cost; /* of an added instruction, in 1 / ONE ns */
 
 	/* The added instructions cost nothing, and the difference is noise. */
-	if (!more_added || (more_ns < 0) != (more_added < 0))
-		return (checked.ns + bare.ns) / 2;
-	return bare.ns - min((uint64_t)(more_ns * (int64_t)bare.added_instructions / more_added),
-			     bare.ns * bare.added_instructions /
-				     (bare.instructions + bare.added_instructions));
+	if (!more_added || (more_ns < 0) != (more_added < 0)) {
+		ratio->native_ns = (checked.ns + bare.ns) / 2;
+		ratio->traced_ns = checked.ns;
+		return;
+	}
+	cost = min((uint64_t)(more_ns * ONE / more_added),
+		   bare.ns * ONE / (bare.instructions + bare.added_instructions));
+	ratio->native_ns = bare.ns - cost * bare.added_instructions / ONE;
+	ratio->traced_ns = less(checked.ns, cost * checked.fuel_instructions * 1000 / ONE);
 }
 
 /* Each trial stands for the same share of the run, however long it has lasted. */
@@ -154,6 +197,7 @@ static void add_cost(struct trace_cost *sum, struct trace_cost cost, uint64_t bo
 	add_share(&sum->ns, cost.ns, both_ns, forgets);
 	add_share(&sum->instructions, cost.instructions, both_ns, forgets);
 	add_share(&sum->added_instructions, cost.added_instructions, both_ns, forgets);
+	add_share(&sum->fuel_instructions, cost.fuel_instructions, both_ns, forgets);
 }
 
 static void add_trial(struct ratio *ratio, const struct trial *trial)
@@ -169,7 +213,7 @@ static void add_trial(struct ratio *ratio, const struct trial *trial)
 	ratio->trials += !forgets;
 	add_cost(&ratio->checked, trial->checked, both_ns, forgets);
 	add_cost(&ratio->bare, trial->bare, both_ns, forgets);
-	ratio->native_ns = extrapolate(ratio->checked, ratio->bare);
+	extrapolate(ratio);
 }
 
 static void add_to_region(const struct trial *trial)
@@ -212,7 +256,7 @@ void trial_plan(struct thread *thread)
 	if (lines->trial.stages_left || !trial_is_due(thread))
 		return;
 	untried_ns = 0;
-	if (traces_counted_bytes() > MOST_COUNTED_BYTES && !is_small_loop(lines->tick_rip)) {
+	if (runs_from_cold_caches(lines)) {
 		NOTICE(thread,
 		       "the code that runs most is too large for the host's caches once translated, so its instruction time may be off by a factor of two; --capture faults measures it");
 		return;
@@ -261,7 +305,8 @@ static void end_stage(struct trial *trial)
 	if (is_timed(trial))
 		*(trial_kind(trial) == TRACE_COUNTED ? &trial->checked : &trial->bare) =
 			(struct trace_cost){ sum->ns * ONE / sum->instructions, ONE,
-					     sum->added_instructions * ONE / sum->instructions };
+					     sum->added_instructions * ONE / sum->instructions,
+					     sum->fuel_instructions * ONE / sum->instructions };
 	*sum = (struct trace_cost){ 0 };
 	if (--trial->stages_left)
 		return;
@@ -269,21 +314,25 @@ static void end_stage(struct trial *trial)
 	add_trial(&whole, trial);
 }
 
-static void end_portion(struct trial *trial, const struct gate *gate)
+/* Fuel runs out in a trace as often as it is burnt there, so that trace stands for the portion. */
+static void end_portion(struct trial *trial, const struct gate *gate, const struct trace *last)
 {
+	uint64_t burnt = read_tanks(gate, trial->fuel, &trial->stage.added_instructions);
+
 	trial->stage.ns += less(trial->ns, trial->hits * HIT_PS);
-	trial->stage.instructions +=
-		read_tanks(gate, trial->fuel, &trial->stage.added_instructions);
+	trial->stage.instructions += burnt;
+	trial->stage.fuel_instructions +=
+		burnt * FUEL_WORK / ((uint64_t)last->instructions * last->copies);
 	trial->fuel = trial->ns < PORTION_NS ? min(trial->fuel * 2, MOST_FUEL)
 					     : max(trial->fuel / 2, LEAST_FUEL);
 	if (trial->stage.ns >= stage_ns(trial))
 		end_stage(trial);
 }
 
-void trial_refuel(struct thread *thread)
+void trial_refuel(struct thread *thread, const struct trace *trace)
 {
 	if (thread->lines.trial.stages_left)
-		end_portion(&thread->lines.trial, &thread->gate);
+		end_portion(&thread->lines.trial, &thread->gate, trace);
 	fill_tanks(thread);
 }
 

@@ -53,6 +53,7 @@ struct fold_room {
 /* Of a kind of trace, for a given amount of fuel. */
 struct trace_cost {
 	uint64_t ns, instructions, added_instructions;
+	uint64_t fuel_instructions; /* among those added */
 };
 
 /* A comparison of the speeds with and without checks; see speed.h. */
@@ -72,7 +73,8 @@ struct lines {
 	struct fold fold;
 	struct trial trial;
 	uint64_t tick_rip; /* stands for the code that it runs until the next tick */
-	uint64_t former_tick_rip;
+	uint8_t new_regions; /* a bit for each of its last ticks, set if no recent one fell near it
+			      */
 	uint64_t fresh_cpu_ns; /* when it last touched a page that nobody had */
 	uint64_t untried_since_cpu_ns; /* its work up to here counts towards the next trial */
 	bool in_blocks; /* else in traces */
