@@ -262,9 +262,14 @@ void pace(struct thread *thread)
 		take_turns(thread);
 }
 
+uint32_t pace_parked(void)
+{
+	return __atomic_load_n(&pacer.parked, __ATOMIC_RELAXED);
+}
+
 bool pace_give_way(struct thread *thread)
 {
-	if (!__atomic_load_n(&pacer.parked, __ATOMIC_RELAXED))
+	if (!pace_parked())
 		return false;
 	thread->sync.pace.gives_way = true;
 	take_turns(thread);
@@ -373,7 +378,7 @@ bool pace_is_due(const struct thread *thread)
 	if (thread->sync.pace.gives_way)
 		return true;
 	return thread->clock.cpu_ns >= turn_end_cpu_ns(&thread->sync.pace) &&
-	       (thread->sync.pace.crowded || __atomic_load_n(&pacer.parked, __ATOMIC_RELAXED));
+	       (thread->sync.pace.crowded || pace_parked());
 }
 
 uint64_t pace_anywhere(struct thread *thread)

@@ -12,10 +12,10 @@
 /* A look at a flag or a queue is a few cache misses. Before a yield it may visit every queue. */
 #define PAUSE_GAP_NS 500
 #define YIELD_GAP_NS 10000
-/* A back-off is no wait yet: Go's has 30 pauses and TBB's 31. Later rounds double, up to the
- * second. */
-#define FIRST_ROUND_PAUSES 64U
-#define LONGEST_ROUND_PAUSES 512U
+/* A back-off is no wait yet: Go's has 30 pauses and TBB's 31. */
+#define PAUSES_PER_POLL 64U
+/* Each costs about 4 us, and a round of them should cost no more than a worker's shortest turn. */
+#define MOST_POLLS_PER_ROUND 24U
 /* Two ticks of spinning for something unknown are told, and eight are worth a warning. */
 #define TOLD_UNKNOWN_NS 8000000
 #define NOTABLE_UNKNOWN_NS 32000000
@@ -46,23 +46,39 @@ static void note_poll(struct thread *thread, uint64_t most_gap_ns)
 		spin->spun_ns += gap_ns;
 		return;
 	}
-	spin->spun_ns = spin->pauses = spin->round_pauses = 0;
+	spin->spun_ns = spin->pauses = spin->polls = 0;
 	spin->worked = true;
 }
 
 /* A wrapper that has stopped the clock, or will, tells what the wait means. */
+static bool is_wrapped(const struct thread *thread)
+{
+	return thread->clock.paused || thread->sync.quiet || thread->sync.mpi.in_call;
+}
+
 static void tell_spin(struct thread *thread)
 {
 	struct sync_thread *sync = &thread->sync;
 	uint32_t worker = pace_spins(thread, sync->spin.worked);
-	bool is_wrapped = thread->clock.paused || sync->quiet || sync->mpi.in_call;
 
-	if (!is_wrapped && worker != SN_NO_THREAD)
+	if (!is_wrapped(thread) && worker != SN_NO_THREAD)
 		EMIT(thread, SN_SPUN, 0, sync->spin.spun_ns, worker);
-	else if (!is_wrapped && exchange->live_threads > 1)
+	else if (!is_wrapped(thread) && exchange->live_threads > 1)
 		spun_for_unknown(thread, sync->spin.spun_ns);
 	sync->spin.spun_ns = 0;
 	sync->spin.worked = false;
+}
+
+/* A thief tries its victims at random. It has not looked everywhere until it has tried each. */
+static bool ends_round(struct thread *thread)
+{
+	struct sync_thread *sync = &thread->sync;
+
+	if (!is_wrapped(thread) && !captures_faults() &&
+	    ++sync->spin.polls < min(pace_parked(), MOST_POLLS_PER_ROUND))
+		return false;
+	sync->spin.polls = 0;
+	return true;
 }
 
 bool pause_is_at(uint64_t rip)
@@ -77,11 +93,11 @@ void spin_pauses(struct thread *thread)
 	struct spin *spin = &thread->sync.spin;
 
 	note_poll(thread, spin->pauses ? PAUSE_GAP_NS : YIELD_GAP_NS);
-	if (++spin->pauses < max(spin->round_pauses, FIRST_ROUND_PAUSES))
+	if (++spin->pauses < PAUSES_PER_POLL)
 		return;
-	spin->round_pauses = min(2 * spin->pauses, LONGEST_ROUND_PAUSES);
 	spin->pauses = 0;
-	tell_spin(thread);
+	if (ends_round(thread))
+		tell_spin(thread);
 }
 
 /* A lock's wrapper starts the clock again. */
@@ -101,6 +117,8 @@ static long on_sched_yield(struct call *call)
 	stop_clock_in_lock(thread, call->context);
 	note_poll(thread, YIELD_GAP_NS);
 	spin->pauses = 0;
+	if (loops && !ends_round(thread))
+		return 0;
 	if (loops) {
 		tell_system_call(call);
 		tell_spin(thread);

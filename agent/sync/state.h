@@ -64,7 +64,8 @@ struct spin {
 	uint64_t seen_raw_ns; /* of the last tick or yield */
 	uint64_t spun_ns; /* not yet told */
 	uint64_t unknown_ns, told_unknown_ns;
-	uint32_t pauses, round_pauses; /* since it last told, and until it tells again */
+	uint32_t pauses; /* since the last poll */
+	uint32_t polls; /* since it last told */
 	bool worked; /* since it last told */
 };
 

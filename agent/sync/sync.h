@@ -82,6 +82,8 @@ uint64_t pace_anywhere(struct thread *thread);
 bool pace_is_due(const struct thread *thread);
 /* The thread has nothing to do until others have. Returns whether any was parked. */
 bool pace_give_way(struct thread *thread);
+/* How many threads wait for a turn. */
+uint32_t pace_parked(void);
 /*
  * The same for a loop that spins, perhaps after some work; it gives way at the next chance. Returns
  * the thread with work that is furthest behind, or SN_NO_THREAD if no other thread of the process
