@@ -19,6 +19,15 @@ static uint8_t how_it_ended(uint64_t blocked_ns)
 	return blocked_ns < LEAST_SLEEP_NS ? SN_AT_ONCE : 0;
 }
 
+static bool watches_descriptors(const struct call *call)
+{
+	if (call->number == SYS_poll || call->number == SYS_ppoll)
+		return call->arg[1];
+	if (call->number == SYS_select || call->number == SYS_pselect6)
+		return (int)call->arg[0];
+	return call->number != SYS_rt_sigtimedwait;
+}
+
 static long wait_for_anything(struct call *call, uint64_t timeout_ns, long timed_out_result)
 {
 	uint64_t blocked_ns;
@@ -30,7 +39,8 @@ static long wait_for_anything(struct call *call, uint64_t timeout_ns, long timed
 	EMIT(call->thread, SN_WAIT, 0, 0);
 	result = call_blocking(call, &blocked_ns);
 	if (timeout_ns != NO_TIMEOUT && result == timed_out_result)
-		EMIT(call->thread, SN_WOKEN, SN_TIMED_OUT, timeout_ns);
+		EMIT(call->thread, SN_WOKEN,
+		     SN_TIMED_OUT | (watches_descriptors(call) ? SN_WATCHED : 0), timeout_ns);
 	else
 		EMIT(call->thread, SN_WOKEN, how_it_ended(blocked_ns), 0);
 	return result;

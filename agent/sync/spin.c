@@ -1,7 +1,8 @@
 /*
- * Loops that wait by spinning. Each `sched_yield`, and under line capture each `pause`, is a poll
- * that has failed. Polls with next to no work between them are a wait: the thread gives way, and
- * the daemon learns how long it has spun and which thread has worked meanwhile.
+ * Loops that wait by spinning. Each `sched_yield` is a poll that has failed. Under line capture so
+ * is a series of `pause`s, or of turns of a loop that only reads or tries a lock. Polls with next
+ * to no work between them are a wait: the thread gives way, and the daemon learns how long it has
+ * spun and which thread has worked meanwhile.
  */
 #include "agent/sync/spin.h"
 

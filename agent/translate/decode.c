@@ -362,6 +362,19 @@ static bool has_plain_constants(const ZydisDecodedInstruction *decoded, size_t f
 	       !(shifts(decoded) && raw->imm[0].size);
 }
 
+static bool tries_lock(ZydisMnemonic mnemonic)
+{
+	return mnemonic == ZYDIS_MNEMONIC_XCHG || mnemonic == ZYDIS_MNEMONIC_CMPXCHG ||
+	       mnemonic == ZYDIS_MNEMONIC_BTS;
+}
+
+static bool reads_counter(ZydisMnemonic mnemonic)
+{
+	return mnemonic == ZYDIS_MNEMONIC_RDTSC || mnemonic == ZYDIS_MNEMONIC_RDTSCP ||
+	       mnemonic == ZYDIS_MNEMONIC_RDPMC || mnemonic == ZYDIS_MNEMONIC_RDRAND ||
+	       mnemonic == ZYDIS_MNEMONIC_RDSEED;
+}
+
 static bool read_form(struct form *form, const ZydisDecodedInstruction *decoded,
 		      const ZydisDecodedOperand *operands, struct constants *constants)
 {
@@ -373,6 +386,8 @@ static bool read_form(struct form *form, const ZydisDecodedInstruction *decoded,
 				 .narrow_addresses = decoded->address_width != 64,
 				 .repeats = repeats_to_count(decoded),
 				 .has_evex = decoded->encoding == ZYDIS_INSTRUCTION_ENCODING_EVEX,
+				 .tries_lock = tries_lock(decoded->mnemonic),
+				 .reads_counter = reads_counter(decoded->mnemonic),
 				 .stepped = NO_REGISTER,
 				 .address_taker = NO_REGISTER,
 				 .cpu_taker = find_cpu_taker(decoded, operands),

@@ -61,6 +61,8 @@ struct instruction {
 	bool narrow_addresses; /* 32 bits */
 	bool repeats;
 	bool atomic;
+	bool tries_lock; /* an atomic one that changes nothing when it is repeated */
+	bool reads_counter; /* its result differs each time, whatever memory holds */
 	bool has_evex;
 	/* With an operand relative to rip: */
 	uint8_t modrm_offset; /* 0 without one */

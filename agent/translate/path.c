@@ -1,5 +1,6 @@
 #include "agent/translate/path.h"
 
+#include "agent/translate/block.h"
 #include "agent/usercopy.h"
 
 #define LONGEST_INSTRUCTION 15
@@ -178,6 +179,34 @@ static void follow(struct path *path, uint64_t rip, unsigned int most)
 	}
 }
 
+/* A loop that keeps nothing from one turn to the next does the same until memory changes. */
+static bool only_polls(const struct path *path)
+{
+	struct live needed = { 0 }, killed = { 0 };
+	unsigned int operands = 0, attempts = 0;
+	uint32_t written = 0;
+
+	for (const struct path_step *step = path->steps; step < path->steps + path->count; step++) {
+		const struct instruction *instruction = step->instruction;
+
+		if (instruction->reads_counter || instruction->flow == FLOW_CALL)
+			return false;
+		for (unsigned int i = 0; i < instruction->operand_count; i++, operands++) {
+			if (instruction->operands[i].writes && !instruction->tries_lock)
+				return false;
+			attempts += instruction->operands[i].writes;
+		}
+		needed.registers |= instruction->needs & ~killed.registers;
+		needed.flags |= instruction->flags_needed & ~killed.flags;
+		killed.registers |= instruction->kills;
+		killed.flags |= instruction->flags_killed;
+		written |= instruction->writes;
+	}
+	/* Beside a load, an attempt may store what it has computed. Vectors are not followed. */
+	return operands && (!attempts || operands == 1) && !needed.flags &&
+	       !(written & (needed.registers | ~(ALL_REGISTERS | FLAGS_REGISTER)));
+}
+
 static int32_t step_of_register(const struct path *path, int reg, bool *constant)
 {
 	int32_t sum = 0;
@@ -313,6 +342,8 @@ void path_choose(struct path *path, uint64_t rip, const struct source *source,
 	for (unsigned int i = 1; bounds->heads && !path->loops && i < path->count; i++)
 		if (index_find(bounds->heads, path->steps[i].rip))
 			path->count = i;
+	path->spins = path->loops && only_polls(path);
+	path->loops &= !path->spins;
 	if (!path->count)
 		return;
 	if (source->may_change)

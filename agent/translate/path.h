@@ -30,6 +30,7 @@ struct path {
 	/* One more stands for the end: its rip is where the last step falls through to. */
 	struct path_step steps[MAX_PATH_STEPS + 1];
 	bool loops; /* the last step's exit is the first step */
+	bool spins; /* the same, but only another thread can end that loop; `loops` is then false */
 	unsigned int copies; /* of that loop; if there are several, every other exit ends it */
 	uint16_t unmentioned; /* registers that no step uses */
 	struct instruction instructions[MAX_PATH_INSTRUCTIONS];

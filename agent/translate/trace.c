@@ -273,6 +273,8 @@ static void emit_branch_of(struct writer *writer, unsigned int index, const uint
 	}
 	if (path->loops && index + 1 == path->count)
 		aim(emit_branch(code, condition), head);
+	else if (path->spins && index + 1 == path->count)
+		writer_exit(writer, condition, step->exit, TRACE_EXIT_SPIN);
 	else if (path->copies > 1 || writer->parks_others)
 		writer_aside(writer, ASIDE_LOOP_EXIT, emit_branch(code, condition))->step = index;
 	else

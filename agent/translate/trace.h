@@ -96,6 +96,7 @@ enum exit_kind {
 	TRACE_EXIT_STALE, /* the program's code has changed */
 	TRACE_EXIT_GUESS, /* a pointer that it calls through has */
 	TRACE_EXIT_FUEL,
+	TRACE_EXIT_SPIN, /* a loop that polls has found no change */
 };
 
 struct trace_exit {

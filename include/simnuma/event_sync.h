@@ -104,6 +104,8 @@ enum sn_unfollowed {
 #define SN_TIMED_OUT 1
 /* Of SN_WOKEN: the thread did not block, because what it wanted had happened. */
 #define SN_AT_ONCE 2
+/* Of SN_WOKEN with SN_TIMED_OUT: the poll had descriptors, so it was no mere sleep. */
+#define SN_WATCHED 4
 /* Of SN_WAKE. */
 #define SN_BY_TID 1
 /* Of SN_WAKE: it is part of a barrier that SN_BARRIER will tell of. */

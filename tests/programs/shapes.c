@@ -287,6 +287,26 @@ static void own_spinning(void)
 		__builtin_ia32_pause();
 }
 
+static void bare_spinning(void)
+{
+	if (!self) {
+		burn(300);
+		__atomic_store_n(&done, true, __ATOMIC_RELEASE);
+	}
+	while (!__atomic_load_n(&done, __ATOMIC_ACQUIRE))
+		continue;
+}
+
+static void bare_spin_lock(void)
+{
+	static int taken;
+
+	while (__atomic_exchange_n(&taken, 1, __ATOMIC_ACQUIRE))
+		continue;
+	burn(80);
+	__atomic_store_n(&taken, 0, __ATOMIC_RELEASE);
+}
+
 static const struct shape {
 	const char *name;
 	void (*body)(void);
@@ -312,6 +332,8 @@ static const struct shape {
 	{ "hammer", hammer },
 	{ "one_long_fill", one_long_fill },
 	{ "own_spinning", own_spinning },
+	{ "bare_spinning", bare_spinning },
+	{ "bare_spin_lock", bare_spin_lock },
 	{ 0 },
 };
 static const struct shape *shape = shapes;

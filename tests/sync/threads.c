@@ -180,6 +180,23 @@ TEST(spinning_in_the_programs_own_code_is_waiting)
 	EXPECT(json_is_null(json_at(it.result, "time.untrusted")));
 }
 
+TEST(a_loop_that_only_reads_is_waiting_without_a_pause)
+{
+	struct prediction it = shape("bare_spinning", 4, 4);
+
+	EXPECT_BETWEEN(270, 450, it.work_ms);
+	EXPECT_ANSWER(300, it.parallel_ms);
+}
+
+/* Each of four threads holds the lock for 80 ms. */
+TEST(so_is_one_that_only_tries_a_lock)
+{
+	struct prediction it = shape("bare_spin_lock", 4, 4);
+
+	EXPECT_BETWEEN(290, 450, it.work_ms);
+	EXPECT_ANSWER(4 * 80, it.parallel_ms);
+}
+
 TEST(spinning_that_page_sampling_cannot_follow_is_reported)
 {
 	struct prediction it = predict("", 4, "--capture faults -- shapes own_spinning 4");

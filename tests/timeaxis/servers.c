@@ -64,6 +64,31 @@ TEST(a_housekeeper_that_misses_its_last_wake_holds_nobody_back)
 	EXPECT_TAKES(100);
 }
 
+/* An idle thread of a run time polls until its next timer, and later it is the one that exits. */
+static double poll_beside_four_workers(uint8_t flags)
+{
+	story_begin(2, 4, 4);
+	tell(0, SN_WAIT, 0);
+	for (uint32_t worker = 1; worker <= 4; worker++)
+		work(worker, 100);
+	tell_with(0, SN_WOKEN, SN_TIMED_OUT | flags, 400 * MS);
+	tell(1, SN_WAIT, CHORE);
+	tell(0, SN_WAKE, CHORE, 1);
+	tell(1, SN_WOKEN, 0);
+	join_all();
+	return story_play();
+}
+
+TEST(a_poll_of_descriptors_that_timed_out_holds_nobody_back)
+{
+	EXPECT_NEAR(100, poll_beside_four_workers(SN_WATCHED), 1e-6);
+}
+
+TEST(a_poll_of_nothing_is_a_sleep)
+{
+	EXPECT_NEAR(400, poll_beside_four_workers(0), 1e-6);
+}
+
 TEST(ticks_that_the_workload_waited_for_take_their_time)
 {
 	story_begin(2, 2, 1);

@@ -241,6 +241,8 @@ static uint64_t after_traces(struct thread *thread)
 		traces_drop(exit);
 	else if (exit && exit->kind == TRACE_EXIT_FUEL)
 		trial_refuel(thread, exit->from);
+	else if (exit && exit->kind == TRACE_EXIT_SPIN)
+		spin_pauses(thread);
 	if (gate->next_rip == (uint64_t)agent_enter)
 		return 0;
 	return enter(thread, gate->next_rip, exit,

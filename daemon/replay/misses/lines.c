@@ -241,6 +241,7 @@ int read_accesses(struct memory *memory, const struct sn_event *event)
 		memory->draft->level =
 			(uint8_t)min(sn_arg(event, SN_ACCESSES_SAMPLE) & UINT8_MAX, SN_MAX_LEVEL);
 	memory->draft->work.counted_ns = rate ? (double)memory->draft->span_ns : 0;
+	memory->draft->work.rough_ns = rate ? 0 : (double)memory->draft->span_ns;
 	memory->draft->work.instructions = (double)memory->draft->span_ns * rate / 1000;
 	for (; memory->read_level < memory->draft->level; memory->read_level++)
 		if (page_weight(memory, memory->read_level + 1) > 1)

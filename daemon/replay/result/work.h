@@ -18,6 +18,8 @@ struct work {
 	struct memory_costs on[MACHINE_ROLES];
 	double moved_pages; /* on the target */
 	double instructions, counted_ns; /* in a part of its CPU time on the host */
+	double rough_ns; /* the part that ran in translated code whose speed no trial has measured
+			  */
 };
 
 static inline void work_add_share(struct work *sum, const struct work *more, double share)
@@ -30,6 +32,7 @@ static inline void work_add_share(struct work *sum, const struct work *more, dou
 	}
 	sum->moved_pages += share * more->moved_pages;
 	sum->instructions += share * more->instructions;
+	sum->rough_ns += share * more->rough_ns;
 	sum->counted_ns += share * more->counted_ns;
 }
 

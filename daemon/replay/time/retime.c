@@ -19,6 +19,8 @@
 /* A guest's latency moves by a third with its neighbours, and its faults by a factor of three. */
 #define STALL_SPREAD 0.3
 #define FAULT_SPREAD 1.0
+/* Of the time of code that is too large for trials, from `make bench B=servers`. */
+#define ROUGH_SPREAD 0.35
 /* An overlap of k can be as low as 1, which is taken for four deviations. */
 #define OVERLAP_DEVIATIONS 4
 
@@ -184,6 +186,9 @@ static void retime_segment(struct demand_segment *segment, const struct target *
 		slowness * costs->waited_ns + fmax(slowness * costs->streamed_ns - core_ns, 0);
 	segment->kernel_ns = fault_ns + call_share * core_ns;
 	segment->doubt_ns = is_host || costs->streamed_ns > core_ns ? 0 : share.doubt_ns * scale;
+	segment->doubt_ns =
+		hypot(segment->doubt_ns,
+		      ROUGH_SPREAD * core_ns * fmin(segment->work.rough_ns / cpu_ns, 1));
 	segment->load.inst_ns = core_ns + segment->local_ns + fault_ns;
 }
 

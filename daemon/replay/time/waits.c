@@ -419,7 +419,7 @@ void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_eve
 	if (event->flags & SN_TIMED_OUT) {
 		/* ticks.c asks the same at the end, when the object may have been forgotten. */
 		nap(axis, life, object->key, sn_arg(event, 0) ?: host_ns,
-		    object != &axis->anything && object->last.steps);
+		    object == &axis->anything ? event->flags & SN_WATCHED : object->last.steps);
 		/* The wake may have come between the time-out and the thread's return. */
 		if (object != &axis->anything && object->last_host_ns > life->wait.host_ns)
 			naps_were_for(axis, life, object->last);
