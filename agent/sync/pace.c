@@ -25,6 +25,8 @@
 #define STEALING_TURN_MIN_NS 250000UL
 /* Measured: turns that short cost up to a third of a run, as much as the page sample's default. */
 #define SHORT_TURNS_PERMILLE 300
+/* From cache to cache between nodes; the presets have 100 to 200 ns. */
+#define TRANSFER_NS 128
 /* For each thread that is parked on each core. */
 #define PATIENCE_NS 10000000UL
 
@@ -260,6 +262,12 @@ void pace(struct thread *thread)
 	thread->sync.pace.safe_until_cpu_ns = thread->clock.cpu_ns + SAFE_PLACE_SOON_NS;
 	if (thread->clock.cpu_ns >= thread->sync.pace.due_cpu_ns)
 		take_turns(thread);
+}
+
+void pace_add_transfers(struct thread *thread, uint64_t count)
+{
+	if (exchange->settings.nodes > 1 && thread->sync.pace.crowded)
+		thread->sync.pace.offset_ns += count * TRANSFER_NS;
 }
 
 uint32_t pace_parked(void)

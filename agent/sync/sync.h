@@ -82,6 +82,8 @@ uint64_t pace_anywhere(struct thread *thread);
 bool pace_is_due(const struct thread *thread);
 /* The thread has nothing to do until others have. Returns whether any was parked. */
 bool pace_give_way(struct thread *thread);
+/* It has written so often to lines that threads fight over, which on the target holds it back. */
+void pace_add_transfers(struct thread *thread, uint64_t count);
 /* How many threads wait for a turn. */
 uint32_t pace_parked(void);
 /*

@@ -6,6 +6,7 @@
 #include "agent/events.h"
 #include "agent/module.h"
 #include "agent/numa/touches.h"
+#include "agent/sync/sync.h"
 
 #define TIME_SHIFT 16
 /* A run may come with a pair for its code and one for its bytes. */
@@ -63,7 +64,7 @@ void fold_flush(struct thread *thread)
 	struct fold *fold = &thread->lines.fold;
 	struct fold_room *room = &thread->fold_room;
 	uint32_t words = fold->words;
-	uint64_t span_ns, per_ns;
+	uint64_t span_ns, per_ns, transfers = 0;
 
 	if (!words)
 		return;
@@ -72,9 +73,16 @@ void fold_flush(struct thread *thread)
 	fold_end(thread);
 	span_ns = thread->clock.cpu_ns - fold->since_cpu_ns;
 	per_ns = (1ULL << (32 + SN_RUN_TIME_BITS)) / (span_ns + 1);
-	for (const struct open_run *run = room->runs; run < room->runs + fold->runs; run++)
-		room->words[run->word + 1] = times_of(
-			run, room->words[run->word] & (SN_RUN_HOT | SN_RUN_ATOMIC), per_ns);
+	for (const struct open_run *run = room->runs; run < room->runs + fold->runs; run++) {
+		uint64_t word = room->words[run->word];
+
+		room->words[run->word + 1] =
+			times_of(run, word & (SN_RUN_HOT | SN_RUN_ATOMIC), per_ns);
+		if (word & SN_RUN_HOT && word & SN_RUN_WRITE)
+			transfers +=
+				min(run->turns, 1 + (run->last_ns - run->first_ns) / COARSE_NS);
+	}
+	pace_add_transfers(thread, transfers);
 	room->words[SN_ACCESSES_SPAN_NS] = span_ns;
 	room->words[SN_ACCESSES_SAMPLE] = fold->level | (uint64_t)salt << SN_SALT_SHIFT |
 					  take_instruction_rate(fold) << SN_INSTRUCTION_RATE_SHIFT;
