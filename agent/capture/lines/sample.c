@@ -50,11 +50,16 @@ static void rebuild(uint8_t needed, uint8_t kept)
 	sample->hot_count = hot_count;
 }
 
+/* Sightings wear off, or any shared line would become hot in a run that is long enough. */
 void sample_age(uint64_t ns)
 {
-	if (sample->hot_count &&
-	    __atomic_add_fetch(&sample->lease_ns, ns, __ATOMIC_RELAXED) > LEASE_NS &&
-	    __atomic_exchange_n(&sample->lease_ns, 0, __ATOMIC_RELAXED) > LEASE_NS)
+	if (__atomic_add_fetch(&sample->lease_ns, ns, __ATOMIC_RELAXED) <= LEASE_NS ||
+	    __atomic_exchange_n(&sample->lease_ns, 0, __ATOMIC_RELAXED) <= LEASE_NS)
+		return;
+	for (size_t i = 0; i < SN_BUSY_LINES; i++)
+		if (sample->busy_lines[i].handovers)
+			sample->busy_lines[i].handovers--;
+	if (sample->hot_count)
 		rebuild(SN_TABLE_MOVED, SN_TABLE_HOT);
 }
 
