@@ -241,18 +241,27 @@ uint64_t without_host_queue(const struct timeaxis *axis, struct life *life, uint
 void observe_wait(struct timeaxis *axis, struct life *life, const struct sn_event *event);
 void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_event *event);
 void observe_wake(struct timeaxis *axis, struct life *life, const struct sn_event *event);
-void observe_sleep(struct timeaxis *axis, struct life *life, const struct sn_event *event);
-void observe_spun(struct timeaxis *axis, struct life *life, const struct sn_event *event);
 struct role *role_of(struct life *life, const struct object *object);
-/* The thread has received or joined something, so that is what its last poll waited for. */
-void withdraw_guess(struct timeaxis *axis, struct life *life, uint64_t cause_host_ns);
 /* Before a thread takes a lock: what it will find there may have been announced by a wake. */
 void await_conditions(struct timeaxis *axis, struct life *life, const struct object *lock);
 /* Something has happened that may end a wait on object 0. */
 void wake_anything(struct timeaxis *axis, struct point point);
+void abandon_wait(struct timeaxis *axis, struct life *life);
+
+/* guesses.c */
+void guess_cause(struct timeaxis *axis, struct life *life, struct point cause, uint64_t host_ns);
+/* The thread has received or joined something, so that is what its last poll waited for. */
+void withdraw_guess(struct timeaxis *axis, struct life *life, uint64_t cause_host_ns);
 void wait_outside(struct timeaxis *axis, struct life *life, uint64_t host_ns);
 void take_outside_wait(struct timeaxis *axis, struct life *life, struct outside_wait wait);
-void abandon_wait(struct timeaxis *axis, struct life *life);
+
+/* naps.c */
+void observe_sleep(struct timeaxis *axis, struct life *life, const struct sn_event *event);
+void observe_spun(struct timeaxis *axis, struct life *life, const struct sn_event *event);
+/* The thread has slept, or has timed out at the object with this key. */
+void nap(struct timeaxis *axis, struct life *life, uint64_t key, uint64_t length_ns, bool is_tick);
+/* Its last naps in a row end once that point is passed. */
+void naps_were_for(struct timeaxis *axis, struct life *life, struct point cause);
 /* The thread has got what it waited for at an object, perhaps after time-outs there. */
 void end_time_outs(struct timeaxis *axis, struct life *life, uint64_t key, struct point cause);
 /* The thread stops napping. If it was polling, this is what it may have polled for. */

@@ -1,5 +1,5 @@
 /*
- * Waits that a wake ends, sleeps and time-outs.
+ * Waits that a wake ends.
  *
  * Each wake leaves a token. A waiter comes after the first token that was left while it waited.
  * A consumer that found its item ready never waited, so the tokens of a condition variable that no
@@ -9,11 +9,6 @@
 
 #include "base/util.h"
 #include "daemon/replay/time/observer.h"
-
-/* Fewer sleeps in a row than this are not taken for polling. */
-#define POLLING_NAPS 3
-/* Linux's default timer slack. A shorter sleep keeps no time, so it only backs off. */
-#define TIMER_SLACK_NS 50000
 
 struct role *role_of(struct life *life, const struct object *object)
 {
@@ -258,69 +253,6 @@ void observe_wake(struct timeaxis *axis, struct life *life, const struct sn_even
 	}
 }
 
-/* The wait for the outside that would end now, after this long. */
-static struct outside_wait outside_wait_of(const struct timeaxis *axis, struct life *life,
-					   uint64_t host_ns)
-{
-	uint64_t queued_ns = host_ns - without_host_queue(axis, life, host_ns);
-	uint64_t quiet_ns = axis->host_ns - axis->anything.last_host_ns;
-	struct outside_wait wait = { .length_ns = host_ns };
-
-	if (axis->anything.last.steps && quiet_ns < host_ns)
-		wait = (struct outside_wait){ axis->anything.last, quiet_ns };
-	wait.length_ns -= min(wait.length_ns, queued_ns);
-	return wait;
-}
-
-void take_outside_wait(struct timeaxis *axis, struct life *life, struct outside_wait wait)
-{
-	life_await(axis, life, wait.after);
-	if (wait.length_ns)
-		life_step(axis, life, STEP_OUTSIDE, 0, wait.length_ns);
-}
-
-void wait_outside(struct timeaxis *axis, struct life *life, uint64_t host_ns)
-{
-	take_outside_wait(axis, life, outside_wait_of(axis, life, host_ns));
-}
-
-static void nap(struct timeaxis *axis, struct life *life, uint64_t key, uint64_t length_ns,
-		bool is_tick)
-{
-	struct naps *naps = &life->naps;
-
-	if (!naps->count || naps->key != key) {
-		life_step(axis, life, STEP_EXPECT, 0, 0);
-		*naps = (struct naps){ .key = key, .ended_host_ns = axis->host_ns };
-	}
-	naps->count++;
-	naps->length_ns += length_ns;
-	life->order = axis->events;
-	naps->began_host_ns = naps->ended_host_ns;
-	naps->ended_host_ns = axis->host_ns;
-	life_step(axis, life, is_tick ? STEP_TICK : STEP_NAP, key, length_ns);
-}
-
-static void naps_were_for(struct timeaxis *axis, struct life *life, struct point cause)
-{
-	if (cause.steps && cause.thread != life->number)
-		life_revise(axis, life, REVISE_EXPECT, cause);
-	life->naps.count = 0;
-}
-
-void end_time_outs(struct timeaxis *axis, struct life *life, uint64_t key, struct point cause)
-{
-	if (life->naps.count && life->naps.key == key)
-		naps_were_for(axis, life, cause);
-}
-
-void end_naps(struct timeaxis *axis, struct life *life, struct point cause, uint64_t cause_host_ns)
-{
-	if (life->naps.count >= POLLING_NAPS && cause_host_ns >= life->naps.began_host_ns)
-		naps_were_for(axis, life, cause);
-	life->naps.count = 0;
-}
-
 static struct point token_for_waiter(struct object *object, const struct open_wait *wait)
 {
 	for (uint64_t i = max(wait->token, object->first_token); i < tokens_end(object); i++) {
@@ -350,50 +282,6 @@ static struct point cause_of_wait(struct timeaxis *axis, struct life *life)
 	if (object != &axis->anything || object->last_host_ns > life->wait.host_ns)
 		return object->last;
 	return cause;
-}
-
-/*
- * No event names what has ended a poll. If the thread then receives something, the guess is
- * withdrawn; if that came from outside, the guess is `doubtful`.
- */
-static void guess_cause(struct timeaxis *axis, struct life *life, struct point cause,
-			uint64_t host_ns)
-{
-	struct outside_wait wait = outside_wait_of(axis, life, host_ns);
-	bool outside = !cause.steps || wait.length_ns > WAKE_DELAY_MAX_NS;
-
-	if (outside && wait.after.steps)
-		cause = wait.after;
-	life->has_guess = cause.steps && cause.thread != life->number;
-	if (life->has_guess)
-		life_step_at(axis, life, axis->threads->all.items[life->number].cpu_ns,
-			     (struct step){ .kind = STEP_GUESS,
-					    .object = cause.thread,
-					    .amount = cause.steps,
-					    .doubted = !is_same_point(cause, axis->anything.last) &&
-						       !is_same_point(cause, axis->last_signal) });
-	life->has_outside_wait = outside && wait.length_ns;
-	if (life->has_outside_wait)
-		life_step(axis, life, STEP_OUTSIDE, 0, wait.length_ns);
-	else
-		life->doubtful = wait;
-	life->poll = (struct last_poll){ life->wait.order, life->wait.host_ns, axis->host_ns };
-}
-
-void withdraw_guess(struct timeaxis *axis, struct life *life, uint64_t cause_host_ns)
-{
-	/* What came after the poll's end did not end it. */
-	if (cause_host_ns > life->poll.ended_host_ns ||
-	    (!life->has_guess && !life->has_outside_wait))
-		return;
-	if (life->has_guess)
-		life_revise(axis, life, REVISE_GUESS, (struct point){ 0 });
-	if (life->has_outside_wait &&
-	    life->poll.ended_host_ns - max(cause_host_ns, life->poll.began_host_ns) <=
-		    WAKE_DELAY_MAX_NS)
-		life_revise(axis, life, REVISE_OUTSIDE, (struct point){ 0 });
-	life->has_guess = life->has_outside_wait = false;
-	life->order = life->poll.order;
 }
 
 static bool met_own_alarm(const struct timeaxis *axis, const struct life *life)
@@ -441,68 +329,4 @@ void observe_woken(struct timeaxis *axis, struct life *life, const struct sn_eve
 			wait_outside(axis, life, host_ns);
 	}
 	abandon_wait(axis, life);
-}
-
-/*
- * The thread backs off, has slept once more after it looked for something, or is the next `sleep`
- * of a script's loop. What it polls for comes from whoever works meanwhile.
- */
-static bool polls(struct timeaxis *axis, struct life *life, const struct sn_event *event)
-{
-	const struct thread *thread = &axis->threads->all.items[life->number];
-	struct life *parent = life->birth.steps ? axis->lives.items[life->birth.thread] : NULL;
-	uint64_t length_ns = sn_arg(event, 0);
-	bool again = life->sleep_ns == length_ns && event->flags & SN_LOOKED;
-
-	if (!life->sleep_ns && parent && thread->tid == thread->pid) {
-		again = parent->sleeper && parent->sleeper->ended &&
-			parent->sleeper->end_host_ns <= life->birth_host_ns &&
-			parent->sleeper->sleep_ns == length_ns;
-		parent->sleeper = life;
-	}
-	life->backs_off =
-		length_ns <= TIMER_SLACK_NS ||
-		(life->backs_off && thread->cpu_ns - life->slept_cpu_ns <= TIMER_SLACK_NS);
-	life->slept_cpu_ns = thread->cpu_ns;
-	life->sleep_ns = length_ns;
-	return again || life->backs_off;
-}
-
-void observe_sleep(struct timeaxis *axis, struct life *life, const struct sn_event *event)
-{
-	struct life *worker = axis->worker;
-	uint64_t length_ns = sn_arg(event, 0);
-
-	/* The sleep in which the work has stopped stays whole, as the last one of a poll is. */
-	if (polls(axis, life, event) && worker && worker != life && !worker->ended &&
-	    !worker->wait.object && axis->host_ns - axis->worker_host_ns < length_ns / 2) {
-		life->naps.count = 0;
-		nap(axis, life, 0, length_ns, true);
-		naps_were_for(axis, life, life_step(axis, worker, STEP_MARK, 0, 0));
-		return;
-	}
-	nap(axis, life, 0, length_ns, life->backs_off);
-	deadline_slept(axis, life);
-}
-
-/* The loop was still waiting when the other thread had come this far. */
-void observe_spun(struct timeaxis *axis, struct life *life, const struct sn_event *event)
-{
-	uint64_t number = sn_arg(event, 1);
-	struct life *worker = number < axis->lives.count ? axis->lives.items[number] : NULL;
-	uint64_t spun_ns =
-		min(sn_arg(event, 0), event->cpu_ns - min(life->step_cpu_ns, event->cpu_ns));
-	struct point point;
-
-	if (!worker || !worker->born || worker == life)
-		return;
-	life_step_at(axis, life, event->cpu_ns - spun_ns,
-		     (struct step){ .kind = STEP_SPIN, .amount = min(spun_ns, STEP_AMOUNT_MAX) });
-	point = (struct point){ number, worker->script.steps };
-	if (worker->step_cpu_ns < axis->threads->all.items[number].cpu_ns)
-		point = life_step(axis, worker, STEP_MARK, 0, 0);
-	if (!is_same_point(point, life->spun_for))
-		life_await(axis, life, point);
-	life->spun_for = point;
-	life->step_cpu_ns = max(life->step_cpu_ns, event->cpu_ns);
 }
