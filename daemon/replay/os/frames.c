@@ -1,413 +1,141 @@
-/* Page faults: which memory a page gets when it is first touched or copied. */
+/* The frames as a whole: their start and end, and which event goes where. */
 #include <simnuma/event_kernel.h>
-#include <string.h>
+#include <simnuma/event_numa.h>
 
-#include "base/util.h"
 #include "daemon/replay/os/migration/migration.h"
 #include "daemon/replay/os/space.h"
 
-/* Linux's fault_around_bytes: a read of a file maps so many pages. */
-#define FAULT_AROUND_PAGES 16
-/* 64 GiB. One event that names more is damage. */
-#define LONGEST_RUN (1U << 24)
-
-/* One page fault, or a sampled one that stands for `weight`. */
-struct fault {
-	struct space *space;
-	uint64_t page;
-	uint64_t traits;
-	uint32_t thread;
-	bool write;
-	double weight;
-};
-
-static struct frame *new_frame(struct frames *frames, bool shared)
+void frame_release(struct frames *frames, struct frame *frame)
 {
-	struct frame *frame = malloc(sizeof(*frame));
-
-	if (frame)
-		*frame = (struct frame){ .number = frames->numbered++,
-					 .placed = UINT32_MAX,
-					 .home = NO_HOME,
-					 .shared = shared };
-	return frame;
+	if (frame->home != NO_HOME && !frame->page)
+		placement_release(frames->placement, frame->home, frame->weight);
+	page_put(&frames->pages, frame->page);
+	frames->live_pages -= frame->weight;
+	frame->page = NULL;
+	frame->weight = 0;
 }
 
-static struct frame *make_frame(struct frames *frames, const struct space *space, uint64_t page)
+/* An object's frames outlive its mappings, as the page cache does. */
+void frame_unmap(struct frames *frames, struct frame *frame)
 {
-	uint64_t key = space_object_key(space, page);
-	struct map_entry *entry;
-
-	if (key == NO_OBJECT_KEY || areas_traits(&space->areas, page) & SN_AREA_PRIVATE_FILE)
-		return new_frame(frames, false);
-	entry = map_insert(&frames->objects, key);
-	if (entry && !entry->pointer)
-		entry->pointer = new_frame(frames, true);
-	return entry ? entry->pointer : NULL;
-}
-
-static struct frame *frame_in(struct frames *frames, struct space *space, uint64_t page)
-{
-	struct map_entry *entry = map_insert(&space->pages, page);
-
-	if (!entry)
-		return NULL;
-	if (!entry->pointer)
-		entry->pointer = make_frame(frames, space, page);
-	if (entry->pointer)
-		return entry->pointer;
-	map_remove(&space->pages, page);
-	return NULL;
-}
-
-struct frame *frames_get(struct frames *frames, uint32_t thread, uint64_t address)
-{
-	struct space *space = space_of(frames, thread);
-
-	return space ? frame_in(frames, space, address >> SN_PAGE_SHIFT) : NULL;
-}
-
-void frames_prefetch(const struct frames *frames, uint32_t thread, const uint64_t *pages,
-		     size_t count)
-{
-	const struct space *space =
-		space_numbered(frames, frames->threads->all.items[thread].space);
-
-	for (size_t i = 0; space && i < count; i++)
-		map_prefetch(&space->pages, pages[i]);
-	for (size_t i = 0; space && i < count; i++)
-		__builtin_prefetch(space_frame(space, pages[i]), 1);
-}
-
-uint32_t frames_likely_home(const struct frames *frames, uint32_t thread, uint64_t address)
-{
-	const struct thread *user = &frames->threads->all.items[thread];
-	const struct space *space = space_numbered(frames, user->space);
-	const int64_t farthest_pages = 256;
-
-	for (int64_t step = 0; space && step <= farthest_pages;
-	     step = step > 0 ? -step : 1 - step) {
-		const struct frame *frame =
-			space_frame(space, (address >> SN_PAGE_SHIFT) + (uint64_t)step);
-
-		if (frame && frame->home != NO_HOME)
-			return frame->home;
-	}
-	return user->node;
-}
-
-static struct fault fault_at(struct space *space, uint64_t page, uint32_t thread, bool write,
-			     double weight)
-{
-	return (struct fault){
-		space, page, areas_traits(&space->areas, page), thread, write, weight
-	};
-}
-
-/* The page cache follows the thread's policy, whatever that of the range is. */
-static struct placing placing_of(const struct fault *fault, unsigned int shift)
-{
-	return (struct placing){
-		.space = fault->space->number,
-		.page = fault->traits & SN_AREA_PAGE_CACHE ? NO_RANGE_PAGE : fault->page,
-		.index = fault->page >> shift,
-		.thread = fault->thread,
-		.key = keeps_policy(fault->traits) ? space_object_key(fault->space, fault->page) : 0
-	};
-}
-
-/* Linux reclaims for an allocation only if that may not go to another node. */
-static uint32_t place(struct frames *frames, struct placing placing, double count)
-{
-	bool bound;
-	uint32_t asked = placement_asked(frames->placement, placing, &bound);
-
-	if (bound)
-		migration_make_room(frames->migration, placing.thread, asked, count);
-	return placement_place(frames->placement, placing, count);
-}
-
-static bool is_movable(uint64_t traits)
-{
-	return traits & (SN_AREA_ANONYMOUS | SN_AREA_SHARED_MEMORY) &&
-	       !(traits & SN_AREA_RESERVED_HUGE);
-}
-
-static struct page *page_for(struct frames *frames, const struct fault *fault, uint32_t home,
-			     double count)
-{
-	struct page *page = page_new(&frames->pages, home, count);
-
-	frames->failed |= !page;
-	if (page)
-		page->movable = is_movable(fault->traits);
-	return page;
-}
-
-/* A first read maps the huge zero page, which writes then replace by small ones. */
-static void settle(struct frames *frames, struct huge_range *range, const struct fault *fault)
-{
-	const struct target *machines[] = { [ON_TARGET] = frames->threads->target,
-					    [ON_HOST] = frames->host ?: frames->threads->target };
-	const struct areas *areas = &fault->space->areas;
-	bool takes = fault->write || fault->traits & SN_AREA_RESERVED_HUGE, bound;
-
-	range->settled = true;
-	range->home_if_huge = NO_HOME;
-	if (!takes || !areas_allow_huge(areas, fault->page, HUGE_PAGES_ALWAYS))
+	if (!frame || frame->shared)
 		return;
-	range->home_if_huge = (uint16_t)placement_asked(frames->placement,
-							placing_of(fault, SN_HUGE_SHIFT), &bound);
-	for (int role = 0; role < MACHINE_ROLES; role++) {
-		range->huge[role] =
-			areas_allow_huge(areas, fault->page, machines[role]->os.huge_pages);
-		frames->faults[role].count += range->huge[role];
-		frames->faults[role].cleared_pages += range->huge[role] ? SN_HUGE_PAGES : 0;
-	}
-	if (range->huge[ON_TARGET])
-		range->page =
-			page_for(frames, fault,
-				 place(frames, placing_of(fault, SN_HUGE_SHIFT), SN_HUGE_PAGES),
-				 SN_HUGE_PAGES);
-	if (range->page)
-		range->page->huge = true;
-}
-
-static struct huge_range range_of(struct frames *frames, const struct fault *fault)
-{
-	struct huge_range *range = space_huge_range(fault->space, fault->page);
-
-	frames->failed |= !range;
-	if (range && !range->settled)
-		settle(frames, range, fault);
-	return range ? *range : (struct huge_range){ .home_if_huge = NO_HOME };
-}
-
-static void count_fault(struct frames *frames, const struct fault *fault,
-			const struct huge_range *range, double count)
-{
-	bool clears = fault->write && is_movable(fault->traits);
-
-	for (int role = 0; role < MACHINE_ROLES; role++) {
-		frames->faults[role].count += range->huge[role] ? 0 : count;
-		frames->faults[role].cleared_pages += range->huge[role] || !clears ? 0 : count;
-	}
-}
-
-static int note_toucher(struct frames *frames, struct touchers *touchers, uint64_t key,
-			struct placing placing)
-{
-	bool bound;
-
-	return touchers_note(touchers, key,
-			     (struct toucher){ placing.thread, placement_asked(frames->placement,
-									       placing, &bound) });
-}
-
-/* These faults are seen one by one. The sample stands only for those that are not. */
-int frames_note_touched(struct frames *frames, struct space *space, const struct sn_event *event)
-{
-	uint64_t first = sn_arg(event, 0), count = min(sn_arg(event, 1), LONGEST_RUN);
-	bool write = !(event->flags & SN_BY_READ);
-
-	frames->sees_read_faults |= !write && !(event->flags & SN_BY_CALL);
-	for (uint64_t page = first; page - first < count; page++) {
-		struct fault fault = fault_at(space, page, event->thread, write, 1);
-		uint64_t key = fault.traits & SN_AREA_ANONYMOUS ? NO_OBJECT_KEY
-								: space_object_key(space, page);
-		const struct frame *frame = space_frame(space, page);
-		struct huge_range range;
-
-		if (touchers_find(&space->touchers, page).thread != SN_NO_THREAD ||
-		    (frame && frame->home != NO_HOME))
-			continue;
-		range = range_of(frames, &fault);
-		count_fault(frames, &fault, &range,
-			    !write && key != NO_OBJECT_KEY && event->flags & SN_BY_CALL
-				    ? 1.0 / FAULT_AROUND_PAGES
-				    : 1);
-		if ((key != NO_OBJECT_KEY &&
-		     note_toucher(frames, &frames->cached, key, placing_of(&fault, 0))) ||
-		    ((write || (key != NO_OBJECT_KEY && !(fault.traits & SN_AREA_PRIVATE_FILE))) &&
-		     note_toucher(frames, &space->touchers, page, placing_of(&fault, 0))))
-			return -1;
-	}
-	return 0;
-}
-
-int frames_note_cached(struct frames *frames, const struct sn_event *event)
-{
-	uint64_t first = sn_arg(event, 1), count = min(sn_arg(event, 2), LONGEST_RUN);
-
-	for (uint64_t page = first; page - first < count; page++) {
-		uint64_t key = object_key(sn_arg(event, 0), page);
-
-		if (note_toucher(frames, &frames->cached, key,
-				 (struct placing){ .page = NO_RANGE_PAGE,
-						   .index = page,
-						   .thread = event->thread,
-						   .key = key }))
-			return -1;
-	}
-	return 0;
-}
-
-/* After a fork, a page that the child only reads stays where an ancestor has it. */
-static const struct frame *inherited_frame(const struct space *space, uint64_t page)
-{
-	for (space = space->parent; space; space = space->parent) {
-		const struct frame *frame = space_frame(space, page);
-
-		if (frame && frame->home != NO_HOME)
-			return frame->shared ? NULL : frame;
-	}
-	return NULL;
-}
-
-bool frames_read_zeros(struct frames *frames, struct frame *frame, uint32_t thread,
-		       uint64_t address, double weight)
-{
-	struct space *space = space_of(frames, thread);
-	struct huge_range range;
-	struct fault fault;
-
-	if (!space || frame->home != NO_HOME)
-		return false;
-	fault = fault_at(space, address >> SN_PAGE_SHIFT, thread, false, weight);
-	if (!(fault.traits & SN_AREA_ANONYMOUS) || inherited_frame(space, fault.page) ||
-	    touchers_find(&space->touchers, fault.page).thread != SN_NO_THREAD)
-		return false;
-	range = range_of(frames, &fault);
-	if (range.page)
-		return false;
-	if (!frame->shows_zeros && !frames->sees_read_faults)
-		count_fault(frames, &fault, &range, weight);
-	frame->shows_zeros = true;
-	return true;
-}
-
-static void borrow(struct frame *frame, const struct frame *original)
-{
-	frame->borrowed = true;
-	frame->number = original->number;
-	frame->touched_lines = original->touched_lines;
-	frame->home = original->page ? original->page->home : original->home;
-	frame->home_if_huge = original->home_if_huge;
-	frame->first_node = original->first_node;
-	frame->interleaved = original->interleaved;
-	memcpy(frame->huge, original->huge, sizeof(frame->huge));
-}
-
-/* Returns whether a child still shares the page. Those that do keep the old one. */
-static bool leave_to_children(struct frames *frames, const struct fault *fault,
-			      const struct frame *frame)
-{
-	bool shared = false;
-
-	for (struct map_entry *entry = NULL;
-	     fault->space->children && (entry = map_next(&frames->spaces, entry));) {
-		struct space *child = entry->pointer;
-		struct frame *own =
-			child->parent == fault->space ? frame_in(frames, child, fault->page) : NULL;
-
-		if (own && own->home == NO_HOME)
-			borrow(own, frame);
-		shared |= own && own->borrowed;
-	}
-	return shared;
-}
-
-/* An earlier touch than the sampled one has settled the home, by the policy of that time. */
-static void choose_home(struct frames *frames, struct frame *frame, const struct fault *fault,
-			const struct huge_range *range, struct toucher earlier)
-{
-	uint32_t advised = frames->hooks.advises(frames->hooks.context, fault->thread,
-						 fault->page << SN_PAGE_SHIFT, fault->weight);
-	struct placing placing = placing_of(fault, 0);
-	bool bound;
-
-	frame->placed = frames->placed++;
-	frame->interleaved = false;
-	if (advised == NO_HOME && range->page) {
-		frame->page = range->page;
-		frame->page->users++;
-		frame->home = frame->page->home;
-		return;
-	}
-	if (advised == NO_HOME && earlier.thread != SN_NO_THREAD &&
-	    earlier.home != placement_asked(frames->placement, placing, &bound))
-		advised = earlier.home;
-	if (advised != NO_HOME) {
-		frame->home =
-			(uint16_t)placement_place_at(frames->placement, advised, fault->weight);
-	} else {
-		frame->home = (uint16_t)place(frames, placing, fault->weight);
-		frame->interleaved = placement_interleaved(frames->placement, placing, frame->home);
-	}
-	if (frames->migration->moves_pages)
-		frame->page = page_for(frames, fault, frame->home, fault->weight);
-}
-
-/* A full node would have spilled a huge page too. */
-static uint16_t home_if_huge(const struct frames *frames, const struct frame *frame,
-			     const struct huge_range *range)
-{
-	if (range->home_if_huge == NO_HOME || range->page ||
-	    placement_room(frames->placement, range->home_if_huge) < frame->weight)
-		return frame->home;
-	return range->home_if_huge;
-}
-
-static void allocate(struct frames *frames, struct frame *frame, struct fault *fault)
-{
-	bool copies = frame->home != NO_HOME;
-	struct toucher earlier = copies ? (struct toucher){ .thread = SN_NO_THREAD }
-					: touchers_find(&fault->space->touchers, fault->page);
-	bool counted = earlier.thread != SN_NO_THREAD;
-	bool borrows =
-		!fault->write && !counted && !frame->shared && fault->traits & SN_AREA_PRIVATE_FILE;
-	struct huge_range range = { .home_if_huge = NO_HOME };
-
-	if (frame->shared || borrows)
-		earlier =
-			touchers_find(&frames->cached, space_object_key(fault->space, fault->page));
-	fault->thread = earlier.thread == SN_NO_THREAD ? fault->thread : earlier.thread;
-	/* What is read from anonymous memory, and is not zeros, has been written unseen. */
-	fault->write |= fault->traits & SN_AREA_ANONYMOUS;
-	if (!copies)
-		range = range_of(frames, fault);
-	if (!counted)
-		count_fault(frames, fault, &range,
-			    fault->write ? fault->weight : fault->weight / FAULT_AROUND_PAGES);
+	if (frame->watch)
+		frames->hooks.leaves(frames->hooks.context, frame);
 	frame_release(frames, frame);
-	if (copies) {
-		frame->number = frames->numbered++;
-		frame->touched_lines = 0;
-	}
-	frame->borrowed = borrows;
-	frame->weight = (float)fault->weight;
-	frame->cleared_in = fault->traits & SN_AREA_ANONYMOUS ? frames->events : 0;
-	frame->first_node = (uint16_t)frames->threads->all.items[fault->thread].node;
-	memcpy(frame->huge, range.huge, sizeof(frame->huge));
-	choose_home(frames, frame, fault, &range, earlier);
-	frame->home_if_huge = home_if_huge(frames, frame, &range);
-	frames->live_pages += fault->weight;
+	free(frame);
 }
 
-void frames_touch(struct frames *frames, struct frame *frame, uint32_t thread, uint64_t address,
-		  bool write, double weight)
+static int follow(struct frames *frames, const struct sn_event *event)
 {
-	struct space *space = space_of(frames, thread);
-	const struct frame *original;
-	struct fault fault;
+	uint64_t first = sn_arg(event, 0) >> SN_PAGE_SHIFT,
+		 count = sn_arg(event, 1) >> SN_PAGE_SHIFT;
+	struct space *space;
 
-	if (!space || !frame_needs_home(frame, write))
+	switch (event->type) {
+	case SN_START:
+		return spaces_start_thread(frames, event->thread);
+	case SN_EXIT:
+		spaces_end_thread(frames, event);
+		return 0;
+	case SN_CACHED:
+		return event->flags & SN_DROPPED ? frames_drop_cached(frames, event)
+						 : frames_note_cached(frames, event);
+	case SN_BIND:
+		space = space_of(frames, event->thread);
+		return !space || space_bind_objects(frames, space, event);
+	case SN_MAP_OBJECT:
+		space = space_of(frames, event->thread);
+		return !space ||
+		       space_add_object(space,
+					(struct object_range){ first, count, sn_arg(event, 2),
+							       sn_arg(event, 3) >> SN_PAGE_SHIFT });
+	case SN_TOUCHED:
+		space = space_of(frames, event->thread);
+		return !space || frames_note_touched(frames, space, event);
+	case SN_AREA:
+		space = space_of(frames, event->thread);
+		return !space || areas_change(&space->areas, first, count, sn_arg(event, 2),
+					      sn_arg(event, 3));
+	case SN_UNMAP:
+	case SN_DISCARD:
+	case SN_MOVE:
+		space = space_of(frames, event->thread);
+		return !space || space_change_range(frames, space, event);
+	default:
+		return 0;
+	}
+}
+
+int frames_observe(struct frames *frames, const struct sn_event *event, struct error *err)
+{
+	struct page_range moved;
+	int migrates = placement_observe(frames->placement, event, &moved, err);
+
+	frames->events++;
+	if (migrates < 0)
+		return -1;
+	if (frames->failed || (migrates && frames_move_range(frames, moved, event->thread)) ||
+	    (event->thread != SN_NO_THREAD && follow(frames, event)))
+		return error_no_memory(err);
+	return 0;
+}
+
+int frames_start(struct frames *frames, const char *policy, struct error *err)
+{
+	frames->placement = placement_new(policy, frames->threads, err);
+	if (!frames->placement)
+		return -1;
+	if (pages_by_node_init(&frames->pages, frames->placement,
+			       frames->threads->target->node_count))
+		return error_no_memory(err);
+	frames->migration = migration_new(frames, err);
+	return frames->migration ? 0 : -1;
+}
+
+static void thin_frames(struct frames *frames, const struct map *map, bool shared, uint32_t rank,
+			double factor)
+{
+	map_for_each(entry, map) {
+		const struct frame *frame = entry->pointer;
+
+		if (frame && frame->shared == shared && frame->page && !frame->page->huge)
+			page_recharge(&frames->pages, frame->page,
+				      frame->rank < rank ? frame->page->count * factor : 0);
+	}
+}
+
+void frames_thin(struct frames *frames, uint32_t rank, double factor)
+{
+	if (!frames->migration->moves_pages)
 		return;
-	fault = fault_at(space, address >> SN_PAGE_SHIFT, thread, write, weight);
-	original = write || frame->shared ? NULL : inherited_frame(space, fault.page);
-	if (original && touchers_find(&space->touchers, fault.page).thread == SN_NO_THREAD)
-		borrow(frame, original);
-	else if (!frame->lent || leave_to_children(frames, &fault, frame) || frame->borrowed)
-		allocate(frames, frame, &fault);
-	frame->lent = false;
+	thin_frames(frames, &frames->objects, true, rank, factor);
+	map_for_each(entry, &frames->spaces)
+		thin_frames(frames, &((struct space *)entry->pointer)->pages, false, rank, factor);
+}
+
+int frames_report(const struct frames *frames, struct result *result)
+{
+	return migration_report(frames->migration, result) ||
+	       placement_report(frames->placement, result);
+}
+
+void frames_clear(struct frames *frames)
+{
+	while (frames->spaces.count)
+		space_end(frames, map_next(&frames->spaces, NULL)->pointer);
+	map_for_each(entry, &frames->objects) {
+		struct frame *frame = entry->pointer;
+
+		if (frame)
+			frame->shared = false;
+		frame_unmap(frames, frame);
+	}
+	map_free(&frames->objects);
+	map_free(&frames->spaces);
+	map_free(&frames->spaces_by_pid);
+	touchers_clear(&frames->cached);
+	migration_free(frames->migration);
+	pages_by_node_clear(&frames->pages);
+	placement_free(frames->placement);
 }

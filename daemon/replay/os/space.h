@@ -44,14 +44,32 @@ static inline bool keeps_policy(uint64_t traits)
 	return (traits & (SN_AREA_SHARED_MEMORY | SN_AREA_RESERVED_HUGE)) == SN_AREA_SHARED_MEMORY;
 }
 
-/* spaces.c. Those that return a pointer return NULL without memory. */
+/* Without memory, those below return NULL or else nonzero. */
+
+/* frames.c */
+void frame_release(struct frames *frames, struct frame *frame);
+void frame_unmap(struct frames *frames, struct frame *frame);
+
+/* spaces.c */
 struct space *space_of(struct frames *frames, uint32_t thread);
 struct huge_range *space_huge_range(struct space *space, uint64_t page);
+int spaces_start_thread(struct frames *frames, uint32_t number);
+void spaces_end_thread(struct frames *frames, const struct sn_event *event);
+void space_end(struct frames *frames, struct space *space);
+
+/* ranges.c */
 uint64_t object_key(uint64_t object, uint64_t page);
 /* That of the object's page that is mapped there, or NO_OBJECT_KEY. */
 uint64_t space_object_key(const struct space *space, uint64_t page);
-void frame_release(struct frames *frames, struct frame *frame);
+int space_add_object(struct space *space, struct object_range range);
+/* SN_UNMAP, SN_DISCARD and SN_MOVE. */
+int space_change_range(struct frames *frames, struct space *space, const struct sn_event *event);
+int space_bind_objects(struct frames *frames, const struct space *space,
+		       const struct sn_event *event);
+/* After placement_observe() has returned this range. */
+int frames_move_range(struct frames *frames, struct page_range range, uint32_t thread);
+int frames_drop_cached(struct frames *frames, const struct sn_event *event);
 
-/* frames.c: SN_TOUCHED and SN_CACHED. These return 0, or -1 without memory. */
+/* faults.c: SN_TOUCHED and SN_CACHED. */
 int frames_note_touched(struct frames *frames, struct space *space, const struct sn_event *event);
 int frames_note_cached(struct frames *frames, const struct sn_event *event);
