@@ -24,7 +24,8 @@ int batches_put(struct batches *batches, uint32_t thread, const struct batch *ba
 	queue = &batches->threads.items[thread];
 	*(queue->first ? &queue->last->next : &queue->first) = waiting;
 	queue->last = waiting;
-	waiting->bytes = sizeof(*batch) + batch->count * sizeof(struct access);
+	waiting->bytes =
+		sizeof(*batch) + batch->count * sizeof(struct access) + batch->trailer_bytes;
 	if (batches->bytes > MOST_BYTES && queue->first != waiting) {
 		waiting->offset = spill_append(&batches->spill, batch, waiting->bytes, err);
 		return waiting->offset ? 0 : -1;

@@ -1,6 +1,7 @@
 /*
  * What every kind of capture hands the replay: weighted accesses with a thread's time. They are
- * given their lines and homes in host order, and wait here for their turn in target time.
+ * given their lines and homes in host order, and wait here for their turn in target time. Those of
+ * a page that has moved by then get new ones.
  */
 #pragma once
 
@@ -65,6 +66,7 @@ struct batch {
 	uint64_t start_cpu_ns, span_ns;
 	uint32_t node, cache;
 	uint32_t count;
+	uint32_t trailer_bytes; /* after the accesses: what the kernel needs to move their pages */
 	uint8_t level;
 	bool outside; /* the region of interest */
 	bool glimpse; /* its runs last until the thread's next glimpse */

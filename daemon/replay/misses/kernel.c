@@ -7,28 +7,6 @@
 /* Of the remote share. */
 #define NOTABLE_CHANGE 0.1
 
-int kernel_tick(struct memory *memory)
-{
-	struct migration *migration = memory->frames.migration;
-	double now_ns = migration->moves_pages
-				? os_clock_read(&memory->os_clock, memory->now_ns, memory->surveyor)
-				: 0;
-
-	/* The play's clock stands still outside the region of interest, but the kernel's does not.
-	 */
-	migration->now_ms =
-		fmax(migration->now_ms, (now_ns + (double)memory->threads->skipped_ns) / 1e6);
-	return isnan(now_ns) ? -1 : 0;
-}
-
-void kernel_note_use(struct memory *memory, struct frame *frame, struct page_use_seen use)
-{
-	use.page = frame->page;
-	use.node = memory->threads->all.items[use.thread].node;
-	if (use.page && !frame->lent)
-		migration_note_use(memory->frames.migration, &use);
-}
-
 static int take_moves(struct migration *migration, struct reader *reader)
 {
 	size_t known = reader->copies.count;
@@ -64,22 +42,13 @@ int kernel_charge(struct memory *memory, const struct sn_event *event)
 	}
 	memory->frames.faults[ON_TARGET] = memory->frames.faults[ON_HOST] =
 		(struct page_faults){ 0 };
-	migration->stall_ns = migration->moved_pages = 0;
-	migration->copies.count = 0;
+	migration_forget_costs(migration);
 	if (!memory_takes(event) || batch->outside)
 		return 0;
 	work_add(&batch->work, &reader->faults);
 	reader->faults = (struct work){ 0 };
 	for (size_t i = 0; i < BATCH_COPIES && reader->copies.count; i++)
 		batch->copies[i] = reader->copies.items[--reader->copies.count];
-	if (migration->moves_pages && memory->options.host)
-		os_clock_add_work(
-			&memory->os_clock,
-			(double)(event->cpu_ns - min(reader->batch_end_cpu_ns, event->cpu_ns)),
-			&batch->work,
-			memory->models[ON_HOST].specs->speed /
-				memory->models[ON_TARGET].specs[batch->node].speed);
-	reader->batch_end_cpu_ns = event->cpu_ns;
 	return 0;
 }
 
@@ -89,14 +58,15 @@ void kernel_play_copies(struct memory *memory, uint32_t thread, const struct pag
 {
 	uint16_t node = (uint16_t)memory->played.all.items[thread].node;
 
-	for (const struct page_copy *copy = copies; copy < copies + count && copy->pages > 0;
-	     copy++) {
+	for (const struct page_copy *copy = copies; copy < copies + count; copy++) {
 		const struct miss read = { .thread = thread,
 					   .transaction = { TRANSACTION_MEMORY, copy->from, node,
 							    0 },
 					   .weight = copy->pages * SN_PAGE_LINES,
 					   .prefetched = true };
 
+		if (!(copy->pages > 0))
+			continue;
 		if (copy->by_thread)
 			segments_add_miss(&memory->tally.segments, &read);
 		segments_add_flow(&memory->tally.segments, thread,
@@ -104,6 +74,17 @@ void kernel_play_copies(struct memory *memory, uint32_t thread, const struct pag
 							copy->by_thread ? node : copy->from, 0 },
 				  read.weight);
 	}
+}
+
+void kernel_play_moves(struct memory *memory, uint32_t thread, const struct batch *batch)
+{
+	struct migration *migration = memory->frames.migration;
+
+	kernel_play_copies(memory, thread, batch->copies, BATCH_COPIES);
+	if (migration->copies.count)
+		kernel_play_copies(memory, thread, migration->copies.items,
+				   migration->copies.count);
+	migration_forget_costs(migration);
 }
 
 static int warn_of_huge_pages(const struct memory *memory)

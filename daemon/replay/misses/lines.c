@@ -42,6 +42,12 @@ static uint64_t sampled_line(uint64_t id, uint32_t rank)
 				     : (place >> 1 | 1ULL << (COHERENCE_LINE_BITS - 1)) >> depth;
 }
 
+uint64_t line_of(const struct memory *memory, uint64_t frame_number, uint32_t line, uint32_t rank)
+{
+	return memory->samples_lines ? sampled_line(frame_number * SN_PAGE_LINES + line, rank)
+				     : first_line_of(frame_number) + line;
+}
+
 /* A page is seen if the sample holds one of its lines. The salt only turns the ranks round. */
 static double page_weight(struct memory *memory, uint32_t level)
 {
@@ -96,10 +102,8 @@ void access_locate(struct memory *memory, struct access *access, struct frame *f
 		frames_touch(&memory->frames, frame, thread, address, write, weight);
 		attribution_placed(memory->attribution, access->cell, frame->home);
 	}
-	frame_follow(&memory->frames, frame);
-	access->line = memory->samples_lines
-			       ? sampled_line(frame->number * SN_PAGE_LINES + line, access->rank)
-			       : first_line_of(frame->number) + line;
+	frame_follow(frame, address >> SN_PAGE_SHIFT);
+	access->line = line_of(memory, frame->number, (uint32_t)line, access->rank);
 	access->home = frame->home;
 	access->page = frame->placed;
 	access->flags |= frame->home_if_huge != memory->draft->node ? ACCESS_REMOTE_IF_HUGE : 0;
@@ -155,26 +159,6 @@ static uint16_t lowest_rank(uint64_t address, uint64_t salt)
 	return (uint16_t)rank;
 }
 
-/* A move shows from the page's next use on. */
-static void show_to_kernel(struct memory *memory, uint32_t thread, const struct access *access,
-			   struct recent_page *recent)
-{
-	uint32_t level = memory->draft->level;
-	double share = recent->frame->huge[ON_TARGET]
-			       ? 1.0 / (1U << level)
-			       : fmax(1.0 / (1U << level), 1.0 / SN_PAGE_LINES);
-
-	kernel_note_use(
-		memory, recent->frame,
-		(struct page_use_seen){ .number = recent->page,
-					.thread = thread,
-					.lines = access->flags & ACCESS_HOT ? 1 : 1U << level,
-					.seen_share = access->flags & ACCESS_PREFETCHED ? 1 : share,
-					.leaves_core = access->flags & ACCESS_LEAVES_CORE ||
-						       !memory->options.host,
-					.hint = &recent->hint });
-}
-
 static int read_run(struct memory *memory, const struct sn_event *event, const __u64 *word,
 		    uint64_t code)
 {
@@ -208,7 +192,8 @@ static int read_run(struct memory *memory, const struct sn_event *event, const _
 	if (!hot && memory->options.host)
 		charge_run(memory, event->thread, access, recent);
 	if (balances)
-		show_to_kernel(memory, event->thread, access, recent);
+		moves_note(memory, access, recent->frame, event->thread, address, 1,
+			   hot ? 0 : batch->level);
 	return hot ? hot_note(&memory->hot, access, event->thread, address, word[2]) : 0;
 }
 

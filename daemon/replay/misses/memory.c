@@ -50,7 +50,8 @@ static int start(struct memory *memory, struct error *err)
 				      on_writeback, memory, err);
 	if (!memory->coherence)
 		return -1;
-	memory->draft = malloc(sizeof(struct batch) + SN_MAX_WORDS * sizeof(struct access));
+	memory->draft = malloc(sizeof(struct batch) + sizeof(struct batch_trailer) +
+			       SN_MAX_WORDS * (sizeof(struct access) + sizeof(struct page_note)));
 	memory->tally = (struct tally){ .accesses = &memory->result->accesses,
 					.attribution = memory->attribution };
 	segments_start(&memory->tally.segments, &memory->played, samples_pages);
@@ -111,7 +112,7 @@ void memory_free(struct memory *memory)
 	coherence_free(memory->coherence);
 	surveyor_free(memory->surveyor);
 	routes_free(memory->routes);
-	os_clock_clear(&memory->os_clock);
+	moves_clear(&memory->moves);
 	free(memory->draft);
 	free(memory);
 }
@@ -128,10 +129,24 @@ static int fill_draft(struct memory *memory, const struct sn_event *event)
 	return event->type == SN_LINES ? read_old_lines(memory, event) : 0;
 }
 
+static int put_draft(struct memory *memory, const struct sn_event *event, struct error *err)
+{
+	uint64_t *end_cpu_ns = &memory->readers.items[event->thread].batch_end_cpu_ns;
+	uint64_t worked_ns = event->cpu_ns - min(*end_cpu_ns, event->cpu_ns);
+
+	if (!memory->draft->outside)
+		*end_cpu_ns = event->cpu_ns;
+	if (memory->frames.migration->moves_pages &&
+	    moves_seal(memory, event->thread, worked_ns, err))
+		return -1;
+	return batches_put(&memory->batches, event->thread, memory->draft, err);
+}
+
 int memory_observe(struct memory *memory, const struct sn_event *event, struct error *err)
 {
 	bool has_thread = event->thread != SN_NO_THREAD;
 
+	memory->frames.migration->outside = memory->threads->outside;
 	if (frames_observe(&memory->frames, event, err))
 		return -1;
 	if (!has_thread)
@@ -149,14 +164,11 @@ int memory_observe(struct memory *memory, const struct sn_event *event, struct e
 		.cache = memory->pages ? 0 : memory->threads->all.items[event->thread].cache,
 		.outside = memory->threads->outside
 	};
-	if (kernel_tick(memory) ||
-	    (!memory->threads->all.items[event->thread].off_target && fill_draft(memory, event)) ||
+	if ((!memory->threads->all.items[event->thread].off_target && fill_draft(memory, event)) ||
 	    memory->models[ON_TARGET].failed || memory->models[ON_HOST].failed ||
 	    kernel_charge(memory, event))
 		return error_no_memory(err);
-	return memory_takes(event)
-		       ? batches_put(&memory->batches, event->thread, memory->draft, err)
-		       : 0;
+	return memory_takes(event) ? put_draft(memory, event, err) : 0;
 }
 
 /* Of threads that had ended by the time that their last accesses were told. */

@@ -1,7 +1,8 @@
 /*
  * The target's memory system in a replay. It works in two orders. Events come in host order, in
  * which pages get their homes and accesses their lines. The time axis then plays each thread's
- * accesses in target time, through the caches and the directory, and is told their stalls.
+ * accesses in target time, through the kernel's moves, the caches and the directory, and is told
+ * their stalls.
  *
  * The time axis asks for a thread's next batch when it gets there, and events are read only as far
  * as that takes. So only the accesses between the two orders are kept.

@@ -22,6 +22,12 @@ struct os_clock {
 void os_clock_add_work(struct os_clock *clock, double cpu_ns, const struct work *work,
 		       double scale);
 
+/* The play knows of so much of that work's stall. */
+static inline void os_clock_add_known(struct os_clock *clock, double stall_ns)
+{
+	clock->cpu_ns += stall_ns;
+}
+
 /* `remote_ns` is the stall that the play knows of. Returns 0, or -1 without memory. */
 int os_clock_add_miss(struct os_clock *clock, uint32_t node, uint32_t home, double weight,
 		      const struct memory_costs *local, double remote_ns);

@@ -186,7 +186,7 @@ static int count_miss(struct memory *memory, struct turn *turn, struct hot_line 
 				    : miss.parallelism,
 			    1);
 	if (memory->frames.migration->moves_pages &&
-	    os_clock_add_miss(&memory->os_clock, turn->node, miss.transaction.home, weight,
+	    os_clock_add_miss(&memory->moves.clock, turn->node, miss.transaction.home, weight,
 			      &miss.costs[ON_TARGET], turn->stall_ns))
 		return -1;
 	if (line && counted && miss.cause == MISS_COHERENCE) {
@@ -353,6 +353,8 @@ int memory_begin_batch(struct memory *memory, uint32_t thread, double now_ns, st
 	runs_end(&memory->runs, &playing->runs, batch->glimpse ? UINT64_MAX : batch->start_cpu_ns);
 	playing->batch = batch;
 	playing->next = 0;
+	if (batch->trailer_bytes && moves_play(memory, batch, err))
+		return -1;
 	for (uint32_t i = 0; i < min(batch->count, 5U * LOOK_AHEAD); i += 2)
 		__builtin_prefetch(&batch->accesses[i]);
 	memory->level = max(memory->level, batch->level);
@@ -365,7 +367,7 @@ int memory_begin_batch(struct memory *memory, uint32_t thread, double now_ns, st
 			&memory->tally.segments, thread, &batch->work,
 			batch_cpu_ns(batch,
 				     batch->count ? batch->accesses[batch->count - 1].first : 0));
-	kernel_play_copies(memory, thread, batch->copies, BATCH_COPIES);
+	kernel_play_moves(memory, thread, batch);
 	if (batch->page.type && pages_play(memory->pages, batch))
 		return error_no_memory(err);
 	if (batch->page.type || !batch->count)

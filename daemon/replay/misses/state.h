@@ -6,7 +6,7 @@
 #include "daemon/replay/misses/core_model.h"
 #include "daemon/replay/misses/hot.h"
 #include "daemon/replay/misses/memory.h"
-#include "daemon/replay/misses/os_clock.h"
+#include "daemon/replay/misses/moves.h"
 #include "daemon/replay/misses/runs.h"
 #include "daemon/replay/misses/tally.h"
 #include "daemon/replay/os/frames.h"
@@ -24,7 +24,6 @@ struct recent_page {
 	uint32_t accessed_at; /* these two find the streams in SN_LINES */
 	struct sn_stream stream;
 	struct frame *frame;
-	void *hint; /* the migration policy's */
 };
 
 /* A thread in host order. */
@@ -72,6 +71,7 @@ struct memory {
 	struct batches batches;
 	struct core_model models[MACHINE_ROLES]; /* only if the host is known */
 	struct hot_lines hot;
+	struct moves moves; /* only if the kernel moves pages */
 
 	/* In target order. */
 	struct memory_clock clock;
@@ -84,7 +84,6 @@ struct memory {
 	uint32_t thread; /* whose access is at hand */
 	double writeback_weight;
 	double now_ns; /* at which the latest batch began */
-	struct os_clock os_clock; /* only if the kernel moves pages */
 	double remote_if_huge; /* the change in remote accesses with `huge_pages: always` */
 	double subsamples[SUBSAMPLES]; /* of the remote accesses */
 	struct routes *routes;
@@ -104,21 +103,21 @@ int read_old_lines(struct memory *memory, const struct sn_event *event);
 int read_glimpse(struct memory *memory, const struct sn_event *event);
 /* The number of a page's first line, for pages whose lines go to neighbouring sets. */
 uint64_t first_line_of(uint64_t page_number);
+/* What the caches know a line of this frame as. */
+uint64_t line_of(const struct memory *memory, uint64_t frame_number, uint32_t line, uint32_t rank);
 /* Fills in what depends on the frame, which is given a home if it needs one. */
 void access_locate(struct memory *memory, struct access *access, struct frame *frame,
 		   uint32_t thread, uint64_t address, double page_weight);
 
 /* kernel.c: what the target's kernel does. Those that return an int return 0, or -1 without memory.
  */
-/* Before an event's accesses are read. */
-int kernel_tick(struct memory *memory);
-/* A use of a frame that has a home. It may move either, or its thread. */
-void kernel_note_use(struct memory *memory, struct frame *frame, struct page_use_seen use);
 /* After the event: its faults and moves go into the draft, or wait for the thread's next batch. */
 int kernel_charge(struct memory *memory, const struct sn_event *event);
 /* In target order. */
 void kernel_play_copies(struct memory *memory, uint32_t thread, const struct page_copy *copies,
 			size_t count);
+/* The copies of the batch, and those of moves_play(). */
+void kernel_play_moves(struct memory *memory, uint32_t thread, const struct batch *batch);
 int kernel_report(struct memory *memory);
 
 /* play.c */

@@ -253,10 +253,10 @@ int frames_note_cached(struct frames *frames, const struct sn_event *event)
 }
 
 /* After a fork, a page that the child only reads stays where an ancestor has it. */
-static const struct frame *inherited_frame(const struct space *space, uint64_t page)
+static struct frame *inherited_frame(const struct space *space, uint64_t page)
 {
 	for (space = space->parent; space; space = space->parent) {
-		const struct frame *frame = space_frame(space, page);
+		struct frame *frame = space_frame(space, page);
 
 		if (frame && frame->home != NO_HOME)
 			return frame->shared ? NULL : frame;
@@ -286,12 +286,13 @@ bool frames_read_zeros(struct frames *frames, struct frame *frame, uint32_t thre
 	return true;
 }
 
-static void borrow(struct frame *frame, const struct frame *original)
+static void borrow(struct frame *frame, struct frame *original, uint64_t page)
 {
+	frame_follow(original, page);
 	frame->borrowed = true;
 	frame->number = original->number;
 	frame->touched_lines = original->touched_lines;
-	frame->home = original->page ? original->page->home : original->home;
+	frame->home = original->home;
 	frame->home_if_huge = original->home_if_huge;
 	frame->first_node = original->first_node;
 	frame->interleaved = original->interleaved;
@@ -299,8 +300,7 @@ static void borrow(struct frame *frame, const struct frame *original)
 }
 
 /* Returns whether a child still shares the page. Those that do keep the old one. */
-static bool leave_to_children(struct frames *frames, const struct fault *fault,
-			      const struct frame *frame)
+static bool leave_to_children(struct frames *frames, const struct fault *fault, struct frame *frame)
 {
 	bool shared = false;
 
@@ -311,7 +311,7 @@ static bool leave_to_children(struct frames *frames, const struct fault *fault,
 			child->parent == fault->space ? frame_in(frames, child, fault->page) : NULL;
 
 		if (own && own->home == NO_HOME)
-			borrow(own, frame);
+			borrow(own, frame, fault->page);
 		shared |= own && own->borrowed;
 	}
 	return shared;
@@ -398,7 +398,7 @@ void frames_touch(struct frames *frames, struct frame *frame, uint32_t thread, u
 		  bool write, double weight)
 {
 	struct space *space = space_of(frames, thread);
-	const struct frame *original;
+	struct frame *original;
 	struct fault fault;
 
 	if (!space || !frame_needs_home(frame, write))
@@ -406,7 +406,7 @@ void frames_touch(struct frames *frames, struct frame *frame, uint32_t thread, u
 	fault = fault_at(space, address >> SN_PAGE_SHIFT, thread, write, weight);
 	original = write || frame->shared ? NULL : inherited_frame(space, fault.page);
 	if (original && touchers_find(&space->touchers, fault.page).thread == SN_NO_THREAD)
-		borrow(frame, original);
+		borrow(frame, original, fault.page);
 	else if (!frame->lent || leave_to_children(frames, &fault, frame) || frame->borrowed)
 		allocate(frames, frame, &fault);
 	frame->lent = false;

@@ -15,6 +15,13 @@ void frame_release(struct frames *frames, struct frame *frame)
 	frame->weight = 0;
 }
 
+void frames_rehome(struct frames *frames, struct page *page, uint32_t home)
+{
+	page_file_under(&frames->pages, page, home);
+	page->number = frames->numbered + 1;
+	frames->numbered = page->number + (page->huge ? SN_HUGE_PAGES : 1);
+}
+
 /* An object's frames outlive its mappings, as the page cache does. */
 void frame_unmap(struct frames *frames, struct frame *frame)
 {

@@ -43,7 +43,6 @@ struct huge_range {
 	bool settled;
 	bool huge[MACHINE_ROLES]; /* the host's faults and walks are in the threads' times */
 	uint16_t home_if_huge; /* or NO_HOME */
-	uint32_t scanned_ms; /* by automatic balancing, or 0 */
 	struct page *page; /* if it is huge on the target */
 };
 
@@ -113,15 +112,27 @@ static inline bool frame_needs_home(const struct frame *frame, bool write)
 	return frame->home == NO_HOME || (write && (frame->borrowed || frame->lent));
 }
 
-/* Its page may have moved. */
-static inline void frame_follow(struct frames *frames, struct frame *frame)
+/* The number of the frame that a page which has moved has at this page of an address space. */
+static inline uint64_t page_frame_number(const struct page *page, uint64_t mapped_at)
 {
-	if (!frame->page || frame->page->home == frame->home)
+	return page->number + (page->huge ? mapped_at % SN_HUGE_PAGES : 0);
+}
+
+/* Its page may have moved. */
+static inline void frame_follow(struct frame *frame, uint64_t mapped_at)
+{
+	if (!frame->page || !frame->page->number)
 		return;
 	frame->home = frame->home_if_huge = frame->page->home;
-	frame->number = frames->numbered++;
+	frame->number = page_frame_number(frame->page, mapped_at);
 	frame->interleaved = false;
 }
+
+/* Gives the page a new home, and its frames new numbers. The charge is the caller's to move. */
+void frames_rehome(struct frames *frames, struct page *page, uint32_t home);
+
+/* Whether the thread's process has others. */
+bool frames_has_siblings(const struct frames *frames, uint32_t thread);
 
 /* A sample of lines has thinned: frames from this rank on leave it, and the others stand in. */
 void frames_thin(struct frames *frames, uint32_t rank, double factor);

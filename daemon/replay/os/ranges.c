@@ -160,7 +160,7 @@ static void move_frame(struct frames *frames, struct frame *frame, uint64_t numb
 		return;
 	migration_charge(frames->migration, thread, from, to, count, page && page->huge);
 	if (page)
-		page_file_under(&frames->pages, page, to);
+		frames_rehome(frames, page, to);
 	frame->number = frames->numbered++;
 	frame->home = frame->home_if_huge = (uint16_t)to;
 }

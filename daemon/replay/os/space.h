@@ -16,7 +16,6 @@ struct space {
 	uint32_t number;
 	struct space *parent; /* that it was forked from, while that lives */
 	uint32_t children, threads;
-	double born_ms;
 	struct map pages; /* frames */
 	struct map huge_ranges; /* by page >> SN_HUGE_SHIFT */
 	struct touchers touchers;

@@ -1,5 +1,4 @@
 /* The lives of address spaces: a program starts, forks and ends. */
-#include "daemon/replay/os/migration/migration.h"
 #include "daemon/replay/os/space.h"
 
 struct space *space_of(struct frames *frames, uint32_t thread)
@@ -17,8 +16,15 @@ struct space *space_of(struct frames *frames, uint32_t thread)
 		return NULL;
 	}
 	space->number = number;
-	space->born_ms = frames->migration->now_ms;
 	return entry->pointer = space;
+}
+
+bool frames_has_siblings(const struct frames *frames, uint32_t thread)
+{
+	const struct space *space =
+		space_numbered(frames, frames->threads->all.items[thread].space);
+
+	return space && space->threads > 1;
 }
 
 struct huge_range *space_huge_range(struct space *space, uint64_t page)

@@ -207,20 +207,17 @@ static void read_lines(struct pages *pages, const struct sn_event *event, struct
 	}
 }
 
-static void show_to_kernel(struct pages *pages, const struct sn_event *event, struct frame *frame,
-			   double page_weight)
+/* The first access stands for the whole visit, so that all find the page on one node. */
+static void show_to_kernel(struct pages *pages, const struct sn_event *event,
+			   const struct frame *frame, unsigned int level)
 {
 	uint64_t lines = sn_arg(event, SN_VISIT_READ) | sn_arg(event, SN_VISIT_WRITTEN);
-	void *hint = NULL;
+	struct memory *memory = pages->memory;
 
-	if (pages->memory->frames.migration->moves_pages)
-		kernel_note_use(pages->memory, frame,
-				(struct page_use_seen){
-					.number = sn_arg(event, SN_VISIT_PAGE) >> SN_PAGE_SHIFT,
-					.thread = event->thread,
-					.lines = page_weight * __builtin_popcountll(lines),
-					.leaves_core = true,
-					.hint = &hint });
+	for (uint32_t i = 0; memory->frames.migration->moves_pages && i < memory->draft->count; i++)
+		moves_note(memory, &memory->draft->accesses[i], frame, event->thread,
+			   sn_arg(event, SN_VISIT_PAGE), i ? 0 : __builtin_popcountll(lines),
+			   level);
 }
 
 static void read_visit(struct pages *pages, const struct sn_event *event, struct frame *frame,
@@ -241,8 +238,8 @@ static void read_visit(struct pages *pages, const struct sn_event *event, struct
 	    frames_read_zeros(&pages->memory->frames, frame, event->thread, visit->address,
 			      page_weight))
 		return;
-	show_to_kernel(pages, event, frame, page_weight);
 	read_lines(pages, event, frame, page_weight);
+	show_to_kernel(pages, event, frame, level);
 	visit->interleaved = frame->interleaved;
 	visit->weight = page_weight;
 	visit->sure = true;

@@ -38,9 +38,13 @@ static void end(struct migration *migration)
 	if (!balancer)
 		return;
 	map_for_each(entry, &balancer->groups) {
-		if (entry->pointer)
-			array_free(&((struct group *)entry->pointer)->unscanned);
-		free(entry->pointer);
+		struct group *group = entry->pointer;
+
+		if (!group)
+			continue;
+		array_free(&group->unscanned);
+		map_free(&group->ranges);
+		free(group);
 	}
 	array_for_each(task, &balancer->tasks)
 		free(task->by_memory);
@@ -149,7 +153,7 @@ static void take_fault(struct migration *migration, struct task *task,
 	double faults = page->huge ? 1 : page->count;
 	bool moves;
 
-	migration->totals.hinting_faults += migration->frames->threads->outside ? 0 : faults;
+	migration->totals.hinting_faults += migration->outside ? 0 : faults;
 	migration_stall(migration, faults * (double)migration->target->os.page_fault_ps / 1e3);
 	moves = tiers ? should_promote(migration, use, scanned_ms) : should_migrate(task, use);
 	if (moves && page->home != use->node) {
@@ -165,40 +169,39 @@ static void take_fault(struct migration *migration, struct task *task,
 }
 
 /* The scan passes over fast memory that only tiering looks at, and a lone thread's local pages. */
-static bool was_protected(struct migration *migration, const struct page_use_seen *use,
-			  const struct space *space)
+static bool was_protected(struct migration *migration, const struct page_use_seen *use)
 {
 	if (!(migration->target->os.numa_balancing & BALANCING_NODES) &&
 	    !node_is_slow(migration, use->page->home))
 		return false;
-	return (space->threads > 1 || use->page->home != use->node) &&
+	return (migration->has_siblings || use->page->home != use->node) &&
 	       migration_may_move(migration, use);
 }
 
 static void on_use(struct migration *migration, const struct page_use_seen *use)
 {
 	struct task *task = task_of(migration, use->thread);
-	const struct huge_range *range = *use->hint;
-	uint32_t *faulted_for = &use->page->notes[FAULTED_FOR];
+	uint32_t *faulted_for = &use->page->notes[FAULTED_FOR], scanned_ms;
+	struct map_entry *range;
 
-	if (task && !range)
-		range = *use->hint = space_huge_range(
-			space_numbered(migration->frames, task->space), use->number);
-	if (!task || !range) {
+	if (task && migration->now_ms >= task->due_ms)
+		scan_for(migration, task);
+	range = task ? map_insert(&task->group->ranges, use->number >> SN_HUGE_SHIFT) : NULL;
+	if (!range) {
 		migration->frames->failed = true;
 		return;
 	}
 	task->ran_ms = migration->now_ms;
-	if (migration->now_ms >= task->due_ms)
-		scan_for(migration, task);
+	range->value |= RANGE_USED | (use->page->huge ? RANGE_HUGE : 0);
+	scanned_ms = (uint32_t)range->value;
 	/* A page that is new has not been scanned, whatever its neighbours have. */
 	if (!*faulted_for)
 		*faulted_for = (uint32_t)migration->now_ms + 1;
-	if (range->scanned_ms <= *faulted_for)
+	if (scanned_ms <= *faulted_for)
 		return;
-	*faulted_for = range->scanned_ms;
-	if (was_protected(migration, use, space_numbered(migration->frames, task->space)))
-		take_fault(migration, task, use, range->scanned_ms);
+	*faulted_for = scanned_ms;
+	if (was_protected(migration, use))
+		take_fault(migration, task, use, scanned_ms);
 }
 
 const struct migration_policy linux_policy = { "linux", start, end, on_use };

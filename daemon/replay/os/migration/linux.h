@@ -2,13 +2,17 @@
 #pragma once
 
 #include "daemon/replay/os/migration/policy.h"
-#include "daemon/replay/os/space.h"
+
+/* The value of a group's `ranges` is the time of the last scan in ms, or 0, with these bits. */
+#define RANGE_USED (1ULL << 32) /* since the pass began */
+#define RANGE_HUGE (1ULL << 33)
 
 struct group {
 	double next_scan_ms;
 	uint32_t passes;
-	ARRAY(uint64_t) unscanned; /* the huge ranges that this pass has yet to reach, last first */
-	uint64_t ranges; /* that the pass began with */
+	struct map ranges; /* of the size of a huge page, by page >> SN_HUGE_SHIFT */
+	ARRAY(uint64_t) unscanned; /* the ranges that this pass has yet to reach, last first */
+	uint64_t pass_ranges; /* how many it began with */
 	double *by_cpu, *by_memory; /* hinting faults by node; each pass halves them */
 };
 

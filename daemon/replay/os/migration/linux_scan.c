@@ -3,6 +3,7 @@
 
 #include "base/util.h"
 #include "daemon/replay/os/migration/linux.h"
+#include "daemon/replay/os/space.h"
 
 #define HUGE_BYTES (SN_HUGE_PAGES * SN_PAGE_BYTES)
 /* MAX_SCAN_WINDOW: no more than this is scanned in a second. */
@@ -20,7 +21,7 @@ static double ms_of(uint64_t ps)
 
 static double windows_of(const struct target_os *os, const struct group *group)
 {
-	return fmax(ceil((double)group->ranges * HUGE_BYTES / (double)os->scan_bytes), 1);
+	return fmax(ceil((double)group->pass_ranges * HUGE_BYTES / (double)os->scan_bytes), 1);
 }
 
 static double shortest_period_ms(const struct target_os *os, const struct group *group)
@@ -35,10 +36,10 @@ static double longest_period_ms(const struct target_os *os, const struct group *
 		    ms_of(os->scan_period_max_ps) / windows_of(os, group));
 }
 
-static struct group *group_of(struct migration *migration, const struct space *space, bool *is_new)
+static struct group *group_of(struct migration *migration, uint32_t space, bool *is_new)
 {
 	struct balancer *balancer = migration->state;
-	struct map_entry *entry = map_insert(&balancer->groups, space->number);
+	struct map_entry *entry = map_insert(&balancer->groups, space);
 	size_t nodes = migration->target->node_count;
 	struct group *group;
 
@@ -50,14 +51,14 @@ static struct group *group_of(struct migration *migration, const struct space *s
 		return NULL;
 	group->by_cpu = (double *)(group + 1);
 	group->by_memory = group->by_cpu + nodes;
-	group->next_scan_ms = space->born_ms + ms_of(migration->target->os.scan_delay_ps);
+	group->next_scan_ms = migration->now_ms + ms_of(migration->target->os.scan_delay_ps);
 	return group;
 }
 
 struct task *task_of(struct migration *migration, uint32_t thread)
 {
 	struct balancer *balancer = migration->state;
-	uint32_t number = migration->frames->threads->all.items[thread].space;
+	uint32_t number = migration->threads.all.items[thread].space;
 	struct task *task;
 
 	if (thread >= balancer->tasks.count && array_grow(&balancer->tasks, thread + 1UL))
@@ -69,7 +70,7 @@ struct task *task_of(struct migration *migration, uint32_t thread)
 	*task = (struct task){ .space = number,
 			       .period_ms = ms_of(migration->target->os.scan_delay_ps) };
 	task->due_ms = migration->now_ms + task->period_ms;
-	task->group = group_of(migration, space_numbered(migration->frames, number), &task->leads);
+	task->group = group_of(migration, number, &task->leads);
 	task->passes = task->group ? task->group->passes : 0;
 	return task->group ? task : NULL;
 }
@@ -80,32 +81,63 @@ static int descending(const void *a, const void *b)
 	       (*(const uint64_t *)a > *(const uint64_t *)b);
 }
 
+static int add_range(struct map *ranges, uint64_t key, uint64_t value)
+{
+	struct map_entry *entry = map_insert(ranges, key);
+
+	if (entry)
+		entry->value |= value;
+	return entry ? 0 : -1;
+}
+
+/* The space is as later events have left it, so a range that it has lost stays while in use. */
+static int renew_ranges(struct group *group, const struct space *space)
+{
+	struct map ranges = { 0 };
+	int failed = 0;
+
+	for (const struct map_entry *entry = NULL;
+	     space && (entry = map_next(&space->huge_ranges, entry));) {
+		const struct huge_range *range = entry->pointer;
+
+		failed |= add_range(&ranges, entry->key, range->page ? RANGE_HUGE : 0);
+	}
+	map_for_each(entry, &group->ranges)
+		if (entry->value & RANGE_USED || map_find(&ranges, entry->key))
+			failed |=
+				add_range(&ranges, entry->key,
+					  entry->value & (entry->value & RANGE_USED ? ~RANGE_USED
+										    : UINT32_MAX));
+	map_free(&group->ranges);
+	group->ranges = ranges;
+	return failed;
+}
+
 static int begin_pass(struct group *group, const struct space *space)
 {
-	if (array_grow(&group->unscanned, space->huge_ranges.count))
+	if (renew_ranges(group, space) || array_grow(&group->unscanned, group->ranges.count))
 		return -1;
 	group->unscanned.count = 0;
-	map_for_each(entry, &space->huge_ranges)
+	map_for_each(entry, &group->ranges)
 		group->unscanned.items[group->unscanned.count++] = entry->key;
-	group->ranges = group->unscanned.count;
-	if (group->ranges)
-		qsort(group->unscanned.items, group->ranges, sizeof(uint64_t), descending);
+	group->pass_ranges = group->unscanned.count;
+	if (group->pass_ranges)
+		qsort(group->unscanned.items, group->pass_ranges, sizeof(uint64_t), descending);
 	return 0;
 }
 
-static void scan_window(struct migration *migration, struct group *group, const struct space *space)
+static void scan_window(struct migration *migration, struct group *group)
 {
-	for (uint64_t bytes = 0;
-	     bytes < migration->target->os.scan_bytes && group->unscanned.count;) {
-		const struct map_entry *entry = map_find(
-			&space->huge_ranges, group->unscanned.items[--group->unscanned.count]);
-		struct huge_range *range = entry ? entry->pointer : NULL;
+	for (uint64_t bytes = 0; bytes < migration->target->os.scan_bytes && group->unscanned.count;
+	     bytes += HUGE_BYTES) {
+		struct map_entry *range =
+			map_find(&group->ranges, group->unscanned.items[--group->unscanned.count]);
 
-		if (!range)
-			continue;
-		range->scanned_ms = (uint32_t)migration->now_ms + 1;
-		migration_stall(migration, SCAN_NS_PER_PAGE * (range->page ? 1.0 : SN_HUGE_PAGES));
-		bytes += HUGE_BYTES;
+		range->value = (range->value & (RANGE_USED | RANGE_HUGE)) |
+			       ((uint32_t)migration->now_ms + 1);
+		migration_stall(migration,
+				SCAN_NS_PER_PAGE *
+					(range->value & RANGE_HUGE ? 1.0 : SN_HUGE_PAGES));
 	}
 	if (group->unscanned.count)
 		return;
@@ -129,7 +161,7 @@ void scan_for(struct migration *migration, struct task *task)
 			task->period_ms = shortest_period_ms(&migration->target->os, group);
 		task->leads = false;
 		group->next_scan_ms = migration->now_ms + task->period_ms;
-		scan_window(migration, group, space);
+		scan_window(migration, group);
 	}
 	task->due_ms = migration->now_ms + task->period_ms;
 }

@@ -35,7 +35,7 @@ static uint32_t running_on(const struct migration *migration, uint32_t index,
 			   const struct thread *mover, uint32_t *idle_cpu)
 {
 	const struct target_node *node = &migration->target->nodes[index];
-	const struct thread *threads = migration->frames->threads->all.items;
+	const struct thread *threads = migration->threads.all.items;
 	const struct balancer *balancer = migration->state;
 	bool busy[TARGET_MAX_CORES] = { 0 };
 	uint32_t count = 0;
@@ -53,16 +53,9 @@ static uint32_t running_on(const struct migration *migration, uint32_t index,
 	return count;
 }
 
-static void move_thread(struct migration *migration, uint32_t thread, uint32_t cpu)
-{
-	threads_move(migration->frames->threads, thread, cpu);
-	migration->frames->threads->all.items[thread].balanced = true;
-	migration->totals.threads += !migration->frames->threads->outside;
-}
-
 static bool move_to_idle(struct migration *migration, uint32_t thread, uint32_t to)
 {
-	const struct thread *mover = &migration->frames->threads->all.items[thread];
+	const struct thread *mover = &migration->threads.all.items[thread];
 	uint32_t cpu, here = running_on(migration, mover->node, mover, &cpu) - 1;
 	uint32_t there = running_on(migration, to, mover, &cpu) + 1;
 	uint32_t crowd = max(migration->target->nodes[to].cpus / CROWD_SHARE, 1);
@@ -70,13 +63,13 @@ static bool move_to_idle(struct migration *migration, uint32_t thread, uint32_t 
 	if (cpu == NO_CPU ||
 	    (there > here + 1 && (there > crowd || there > here + LEAST_IMBALANCE)))
 		return false;
-	move_thread(migration, thread, cpu);
+	migration_move_thread(migration, thread, cpu);
 	return true;
 }
 
 static void swap_with_best(struct migration *migration, uint32_t thread, uint32_t to, double gain)
 {
-	const struct thread *threads = migration->frames->threads->all.items;
+	const struct thread *threads = migration->threads.all.items;
 	const struct balancer *balancer = migration->state;
 	uint32_t from = threads[thread].node, cpu = threads[thread].cpu, best = SN_NO_THREAD;
 	double best_gain = LEAST_GAIN;
@@ -95,13 +88,13 @@ static void swap_with_best(struct migration *migration, uint32_t thread, uint32_
 	}
 	if (best == SN_NO_THREAD)
 		return;
-	move_thread(migration, thread, threads[best].cpu);
-	move_thread(migration, best, cpu);
+	migration_move_thread(migration, thread, threads[best].cpu);
+	migration_move_thread(migration, best, cpu);
 }
 
 void task_place(struct migration *migration, uint32_t thread)
 {
-	const struct threads *threads = migration->frames->threads;
+	const struct threads *threads = &migration->threads;
 	struct task *task = &((struct balancer *)migration->state)->tasks.items[thread];
 	uint32_t from = threads->all.items[thread].node, to = from;
 	double gain;
@@ -111,7 +104,7 @@ void task_place(struct migration *migration, uint32_t thread)
 			to = node;
 	task->has_preference = true;
 	gain = share_on(migration, task, to) - share_on(migration, task, from);
-	if (gain > LEAST_GAIN && threads->place.kind != PLACE_NODE &&
+	if (gain > LEAST_GAIN && migration->frames->threads->place.kind != PLACE_NODE &&
 	    !move_to_idle(migration, thread, to))
 		swap_with_best(migration, thread, to, gain);
 }

@@ -1,7 +1,6 @@
 #include "base/util.h"
 #include "base/yaml_tree.h"
 #include "daemon/replay/os/migration/policy.h"
-#include "daemon/replay/os/space.h"
 
 static const struct migration_policy *const policies[] = {
 	&linux_policy,
@@ -44,6 +43,7 @@ struct migration *migration_new(struct frames *frames, struct error *err)
 	*migration = (struct migration){ .frames = frames,
 					 .target = target,
 					 .routes = routes,
+					 .threads.target = target,
 					 .policy = policy,
 					 .moves_pages = policy || target->os.demotion };
 	if (!policy || !policy->start || !policy->start(migration))
@@ -60,8 +60,41 @@ void migration_free(struct migration *migration)
 	if (migration->policy && migration->policy->end)
 		migration->policy->end(migration);
 	array_free(&migration->copies);
+	threads_clear(&migration->threads);
 	routes_free(migration->routes);
 	free(migration);
+}
+
+/* A thread that balancing has moved stays there for as long as its affinity allows. */
+const struct thread *migration_note_user(struct migration *migration, const struct page_user *user)
+{
+	struct thread *thread;
+
+	if (array_grow(&migration->threads.all, user->thread + 1UL))
+		return NULL;
+	thread = &migration->threads.all.items[user->thread];
+	thread->space = user->space;
+	thread->pinned = user->pinned;
+	thread->balanced &= cpu_mask_has(user->pinned, thread->cpu);
+	if (!thread->balanced)
+		threads_move(&migration->threads, user->thread, user->cpu);
+	migration->has_siblings = user->has_siblings;
+	return thread;
+}
+
+/* The events that are yet to be read find it there too, unless the program has moved it since. */
+void migration_move_thread(struct migration *migration, uint32_t thread, uint32_t cpu)
+{
+	struct thread *now = &migration->threads.all.items[thread];
+	struct thread *later = &migration->frames->threads->all.items[thread];
+
+	if (later->cpu == now->cpu && cpu_mask_has(later->pinned, cpu)) {
+		threads_move(migration->frames->threads, thread, cpu);
+		later->balanced = true;
+	}
+	threads_move(&migration->threads, thread, cpu);
+	now->balanced = true;
+	migration->totals.threads += !migration->outside;
 }
 
 void migration_note_use(struct migration *migration, const struct page_use_seen *use)
@@ -73,7 +106,7 @@ void migration_note_use(struct migration *migration, const struct page_use_seen 
 
 double migration_room(const struct migration *migration, uint32_t node)
 {
-	return placement_room(migration->frames->placement, node);
+	return pages_room(&migration->frames->pages, node);
 }
 
 uint32_t migration_slow_node(const struct migration *migration, uint32_t node, double count)
@@ -92,26 +125,21 @@ uint32_t migration_slow_node(const struct migration *migration, uint32_t node, d
 
 bool migration_may_move(struct migration *migration, const struct page_use_seen *use)
 {
-	const struct frames *frames = migration->frames;
-	bool may = placement_is_default(frames->placement,
-					frames->threads->all.items[use->thread].space, use->number,
-					use->thread);
-
-	migration->met_policy |= !may;
-	return may;
+	migration->met_policy |= use->has_policy;
+	return !use->has_policy;
 }
 
 void migration_stall(struct migration *migration, double ns)
 {
 	migration->stall_ns += ns;
-	migration->totals.stall_s += migration->frames->threads->outside ? 0 : ns / 1e9;
+	migration->totals.stall_s += migration->outside ? 0 : ns / 1e9;
 }
 
 static void count_move(struct migration *migration, uint32_t from, uint32_t to, double count)
 {
 	struct result_migration *totals = &migration->totals;
 
-	if (migration->frames->threads->outside)
+	if (migration->outside)
 		return;
 	migration->moved_pages += count;
 	totals->pages += count;
@@ -137,41 +165,64 @@ static void add_copy(struct migration *migration, struct page_copy copy)
 }
 
 /* The thread copies as fast as it streams. Other threads of its process must drop the old entry. */
+static void charge(struct migration *migration, uint32_t node, bool has_siblings,
+		   struct page_copy copy, bool huge)
+{
+	const struct target *target = migration->target;
+	uint64_t each_ps =
+		target->os.page_migration_ps + (has_siblings ? target->os.tlb_shootdown_ps : 0);
+	uint64_t line_ps = max(routes_idle_latency_ps(migration->routes, node, copy.from),
+			       routes_idle_latency_ps(migration->routes, node, copy.to));
+	double count = copy.pages;
+
+	count_move(migration, copy.from, copy.to, count);
+	add_copy(migration, copy);
+	migration_stall(migration, ((huge ? 1 : count) * (double)each_ps +
+				    count * SN_PAGE_LINES * (double)line_ps /
+					    target->nodes[node].misses_in_flight) /
+					   1e3);
+}
+
 void migration_charge(struct migration *migration, uint32_t thread, uint32_t from, uint32_t to,
 		      double count, bool huge)
 {
-	const struct target *target = migration->target;
-	const struct thread *mover = &migration->frames->threads->all.items[thread];
-	const struct space *space = space_numbered(migration->frames, mover->space);
-	uint64_t each_ps = target->os.page_migration_ps +
-			   (space && space->threads > 1 ? target->os.tlb_shootdown_ps : 0);
-	uint64_t line_ps = max(routes_idle_latency_ps(migration->routes, mover->node, from),
-			       routes_idle_latency_ps(migration->routes, mover->node, to));
+	const struct frames *frames = migration->frames;
 
-	count_move(migration, from, to, count);
-	add_copy(migration, (struct page_copy){ (uint16_t)from, (uint16_t)to, true, (float)count });
-	migration_stall(migration, ((huge ? 1 : count) * (double)each_ps +
-				    count * SN_PAGE_LINES * (double)line_ps /
-					    target->nodes[mover->node].misses_in_flight) /
-					   1e3);
+	charge(migration, frames->threads->all.items[thread].node,
+	       frames_has_siblings(frames, thread),
+	       (struct page_copy){ (uint16_t)from, (uint16_t)to, true, (float)count }, huge);
+}
+
+static bool shift(struct migration *migration, struct page *page, uint32_t to)
+{
+	if (page->home == to || migration_room(migration, to) < page->count / 2 ||
+	    !placement_shift(migration->frames->placement, page->home, to,
+			     page->users ? page->count : 0))
+		return false;
+	frames_rehome(migration->frames, page, to);
+	return true;
+}
+
+void migration_place_anew(struct migration *migration, struct page *page, uint32_t node)
+{
+	shift(migration, page, node);
 }
 
 bool migration_move(struct migration *migration, uint32_t thread, struct page *page, uint32_t to,
 		    enum move_cost cost)
 {
-	struct frames *frames = migration->frames;
-	uint32_t from = page->home;
+	const struct page_copy copy = { page->home, (uint16_t)to, cost == MOVE_IN_FAULT,
+					page->count };
 
-	if (from == to || !placement_shift(frames->placement, from, to, page->count))
+	if (!shift(migration, page, to))
 		return false;
-	page_file_under(&frames->pages, page, to);
 	if (cost == MOVE_IN_FAULT)
-		migration_charge(migration, thread, from, to, page->count, page->huge);
+		charge(migration, migration->threads.all.items[thread].node,
+		       migration->has_siblings, copy, page->huge);
 	else
-		count_move(migration, from, to, page->count);
+		count_move(migration, copy.from, to, page->count);
 	if (cost == MOVE_IN_BACKGROUND)
-		add_copy(migration,
-			 (struct page_copy){ (uint16_t)from, (uint16_t)to, false, page->count });
+		add_copy(migration, copy);
 	return true;
 }
 

@@ -1,7 +1,8 @@
 /*
  * A migration policy decides which pages and threads the target's kernel moves. It is one file in
  * this folder, and one line of the table in migration.c; `os.migration_policy` names it. It sees
- * each sampled use of a page before that is played, and acts through the functions below.
+ * each sampled use of a page in target time, before that is played, and acts through the functions
+ * below.
  */
 #pragma once
 
@@ -40,6 +41,9 @@ enum move_cost {
 /* Returns false if the node has no room. */
 bool migration_move(struct migration *migration, uint32_t thread, struct page *page, uint32_t to,
 		    enum move_cost cost);
+
+/* Puts the thread on a CPU that it may use. */
+void migration_move_thread(struct migration *migration, uint32_t thread, uint32_t cpu);
 
 /* The thread at hand spends this long in the kernel. */
 void migration_stall(struct migration *migration, double ns);
