@@ -342,6 +342,16 @@ long range_set_policy(struct thread *thread, uint64_t first, uint64_t end, uint3
 	return 0;
 }
 
+/* Linux passes over a mapping that has no policy of its own, whatever its object has. */
+long range_clear_policy(struct thread *thread, uint64_t first, uint64_t end)
+{
+	for (uint64_t page = first, next; page < end; page = next)
+		if (range_policy(page, &next) &&
+		    range_set_policy(thread, page, min(next, end), 0, SN_BIND_CLEARS))
+			return -ENOMEM;
+	return 0;
+}
+
 void homes_unmapped(struct thread *thread, uint64_t first, uint64_t end)
 {
 	homes_fix(first, end, 0);

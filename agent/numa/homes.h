@@ -64,6 +64,9 @@ uint32_t range_policy(uint64_t page, uint64_t *end);
 long range_set_policy(struct thread *thread, uint64_t first, uint64_t end, uint32_t number,
 		      uint8_t flags);
 
+/* For mbind() with the default policy. Returns as the last one does. */
+long range_clear_policy(struct thread *thread, uint64_t first, uint64_t end);
+
 /* Follow the address space. */
 void homes_unmapped(struct thread *thread, uint64_t first, uint64_t end);
 void homes_remapped(struct thread *thread, uint64_t first, uint64_t count, uint64_t new_first,

@@ -132,6 +132,8 @@ static long bind_range(struct thread *thread, uint64_t first, uint64_t end,
 	homes_revise(thread, first, end, bind_page, &binding);
 	if (flags & MPOL_MF_STRICT && given->number && binding.misplaced && !moves)
 		return -EIO;
+	if (!given->number && range_clear_policy(thread, first, end))
+		return -ENOMEM;
 	return range_set_policy(thread, first, end, given->number, moves ? SN_BIND_MOVES : 0);
 }
 

@@ -23,6 +23,9 @@ enum sn_numa_event {
 
 /* Of SN_BIND: pages that are not on the policy's nodes move. */
 #define SN_BIND_MOVES 1
+/* The program has taken the policy away, so shared memory loses it too. It outlasts an unmapping.
+ */
+#define SN_BIND_CLEARS 2
 
 /* A set of nodes is SN_NODE_WORDS words. A policy is its mode, its `home`, and its nodes. */
 #define SN_POLICY_WORDS (2 + SN_NODE_WORDS)

@@ -450,6 +450,23 @@ static void mbind_and_map_again(void)
 	map_again();
 }
 
+static void mbind_default(void)
+{
+	bind_pages(array, bytes / PAGE, MPOL_DEFAULT, 0, 0);
+}
+
+static void mbind_and_default(void)
+{
+	mbind_bind();
+	mbind_default();
+}
+
+static void mbind_and_default_elsewhere(void)
+{
+	mbind_and_map_again();
+	mbind_default();
+}
+
 static void mbind_and_fork(void)
 {
 	mbind_bind();
@@ -536,6 +553,9 @@ static const struct way ways[] = {
 	{ "mbind-mremap", private, mbind_and_remap, .touch = write_stripe },
 	{ "mbind-fork", private, mbind_and_fork, .touch = write_stripe },
 	{ "mbind-shm", posix_shm, mbind_and_map_again, .touch = write_stripe },
+	{ "mbind-shm-default", posix_shm, mbind_and_default, .touch = write_stripe },
+	{ "mbind-shm-default-later", posix_shm, mbind_and_default_elsewhere,
+	  .touch = write_stripe },
 	{ "policy-bind", private, policy_bind, .touch = write_stripe },
 	{ "policy-preferred", private, policy_preferred, .touch = write_stripe },
 	{ "policy-interleave", private, policy_interleave, .touch = write_stripe },

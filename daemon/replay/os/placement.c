@@ -288,7 +288,7 @@ int placement_bind_object(struct placement *placement, const struct sn_event *ev
 	struct sn_policy policy = read_policy(placement, event, 2);
 
 	/* The agent also takes a range's policy away before munmap(), which the object outlasts. */
-	if (policy.mode == SN_POLICY_DEFAULT)
+	if (policy.mode == SN_POLICY_DEFAULT && !(event->flags & SN_BIND_CLEARS))
 		return 0;
 	return policies_set_range(&placement->policies, OBJECTS_SPACE, 0, first_key,
 				  first_key + count, &policy);
