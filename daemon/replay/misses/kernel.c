@@ -92,9 +92,7 @@ static int warn_of_huge_pages(const struct memory *memory)
 	const struct result_accesses *accesses = &memory->result->accesses;
 	double all = accesses->local + accesses->remote;
 
-	/* The other count takes every node to have room. */
 	if (memory->threads->target->os.huge_pages == HUGE_PAGES_ALWAYS ||
-	    placement_has_spilled(memory->frames.placement) ||
 	    !(fabs(memory->remote_if_huge) >= NOTABLE_CHANGE * all && all > 0))
 		return 0;
 	return result_warn(

@@ -39,6 +39,7 @@ static int start(struct memory *memory, struct error *err)
 	memory->played.target = target;
 	memory->frames.threads = memory->threads;
 	memory->frames.host = host;
+	memory->frames.reserves = !samples_pages;
 	memory->frames.hooks = (struct frames_hooks){ memory, pages_frame_leaves, advise };
 	memory->routes = frames_start(&memory->frames, memory->options.policy, err)
 				 ? NULL

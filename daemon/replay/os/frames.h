@@ -35,15 +35,8 @@ struct frame {
 	bool interleaved; /* over all nodes */
 	bool borrowed; /* from the parent of a fork or from a file, until it is written */
 	bool lent; /* to the child of a fork, until it is written */
+	bool copied; /* by a write outside the sample, so its next use finds a new page */
 	bool shows_zeros; /* it has been read, and never written */
-};
-
-/* An aligned range of SN_HUGE_PAGES. Its first fault settles whether it is one huge page. */
-struct huge_range {
-	bool settled;
-	bool huge[MACHINE_ROLES]; /* the host's faults and walks are in the threads' times */
-	uint16_t home_if_huge; /* or NO_HOME */
-	struct page *page; /* if it is huge on the target */
 };
 
 struct page_faults {
@@ -76,11 +69,12 @@ struct frames {
 	double live_pages; /* scaled */
 	uint32_t events;
 	bool sees_read_faults;
+	bool reserves; /* a sampled page stands for few, so its range can count the others */
 	struct page_faults faults[MACHINE_ROLES]; /* since the caller zeroed them */
 	bool failed; /* for lack of memory */
 };
 
-/* The caller has set `threads`, `host` and `hooks`, and zeroed the rest. */
+/* The caller has set `threads`, `host`, `hooks` and `reserves`, and zeroed the rest. */
 int frames_start(struct frames *frames, const char *policy, struct error *err);
 
 /* Follows processes, mappings and the program's migrations. */
@@ -109,7 +103,8 @@ void frames_touch(struct frames *frames, struct frame *frame, uint32_t thread, u
 
 static inline bool frame_needs_home(const struct frame *frame, bool write)
 {
-	return frame->home == NO_HOME || (write && (frame->borrowed || frame->lent));
+	return frame->home == NO_HOME || frame->copied ||
+	       (write && (frame->borrowed || frame->lent));
 }
 
 /* The number of the frame that a page which has moved has at this page of an address space. */

@@ -42,20 +42,23 @@ void memories_clear(struct target_memories *memories)
 }
 
 /* A page that stands for many fits if half of them do, so that a node is filled without bias. */
-static bool has_room(const struct target_memories *memories, uint32_t node, double bytes)
+static bool has_room(const struct target_memories *memories, uint32_t node, double bytes,
+		     double more_used)
 {
-	return memories->nodes[node].used_bytes + bytes / 2 <=
+	return memories->nodes[node].used_bytes + more_used + bytes / 2 <=
 	       (double)memories->target->nodes[node].memory.size_bytes;
 }
 
 /* -1 if there is none. */
 static int nearest_with_room(const struct target_memories *memories, uint32_t from,
-			     const struct sn_nodes *wanted, double bytes)
+			     const struct sn_nodes *wanted, double bytes, bool if_huge)
 {
 	for (uint32_t i = 0; i < memories->count; i++) {
 		uint32_t node = memories->nodes[from].nearest[i];
+		double more = if_huge ? memories->nodes[node].if_huge_bytes : 0;
 
-		if ((!wanted || sn_nodes_has(wanted, node)) && has_room(memories, node, bytes))
+		if ((!wanted || sn_nodes_has(wanted, node)) &&
+		    has_room(memories, node, bytes, more))
 			return (int)node;
 	}
 	return -1;
@@ -64,7 +67,7 @@ static int nearest_with_room(const struct target_memories *memories, uint32_t fr
 uint32_t memories_nearest(const struct target_memories *memories, uint32_t from,
 			  const struct sn_nodes *wanted)
 {
-	int node = nearest_with_room(memories, from, wanted, -INFINITY);
+	int node = nearest_with_room(memories, from, wanted, -INFINITY, false);
 
 	return node < 0 ? memories->nodes[from].nearest[0] : (uint32_t)node;
 }
@@ -73,20 +76,31 @@ uint32_t memories_take(struct target_memories *memories, uint32_t from,
 		       const struct sn_nodes *wanted, bool bound, double bytes)
 {
 	int asked = (int)memories_nearest(memories, from, wanted);
-	int node = nearest_with_room(memories, from, wanted, bytes);
+	int node = nearest_with_room(memories, from, wanted, bytes, false);
 
 	if (node < 0) {
 		memories->nodes[asked].overflowed |= bound;
-		node = nearest_with_room(memories, from, NULL, bytes);
+		node = nearest_with_room(memories, from, NULL, bytes, false);
 	}
 	if (node < 0) {
 		memories->exhausted = true;
 		node = asked;
 	}
+	memories->spilled |= node != asked;
 	if (node != asked)
 		memories->nodes[asked].spilled_bytes += bytes;
 	memories->nodes[node].used_bytes += bytes;
 	return (uint32_t)node;
+}
+
+uint32_t memories_find_if_huge(const struct target_memories *memories, uint32_t from,
+			       const struct sn_nodes *wanted, double bytes)
+{
+	int node = nearest_with_room(memories, from, wanted, bytes, true);
+
+	if (node < 0)
+		node = nearest_with_room(memories, from, NULL, bytes, true);
+	return node < 0 ? memories_nearest(memories, from, wanted) : (uint32_t)node;
 }
 
 void memories_give_back(struct target_memories *memories, uint32_t node, double bytes)
@@ -98,7 +112,7 @@ void memories_give_back(struct target_memories *memories, uint32_t node, double 
 
 uint32_t memories_move(struct target_memories *memories, uint32_t from, uint32_t to, double bytes)
 {
-	if (from == to || !has_room(memories, to, bytes))
+	if (from == to || !has_room(memories, to, bytes, 0))
 		return from;
 	memories_give_back(memories, from, bytes);
 	memories->nodes[to].used_bytes += bytes;

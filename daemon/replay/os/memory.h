@@ -12,6 +12,7 @@ struct node_memory {
 	double used_bytes;
 	double spilled_bytes; /* that asked for this node, or were bound to it, and went elsewhere
 			       */
+	double if_huge_bytes; /* how many more it would hold with `huge_pages: always` */
 	bool overflowed; /* though pages were bound to it */
 	const uint16_t *nearest; /* every node with memory, the nearest first */
 };
@@ -22,7 +23,7 @@ struct target_memories {
 	uint32_t count; /* of the nodes with memory */
 	struct sn_nodes with_memory;
 	uint16_t *nearest;
-	bool exhausted;
+	bool spilled, exhausted;
 };
 
 int memories_init(struct target_memories *memories, const struct target *target, struct error *err);
@@ -38,6 +39,10 @@ uint32_t memories_nearest(const struct target_memories *memories, uint32_t from,
  */
 uint32_t memories_take(struct target_memories *memories, uint32_t from,
 		       const struct sn_nodes *wanted, bool bound, double bytes);
+
+/* The node that memories_take() would find with `huge_pages: always`. */
+uint32_t memories_find_if_huge(const struct target_memories *memories, uint32_t from,
+			       const struct sn_nodes *wanted, double bytes);
 
 /* Charges `to` in place of `from` if it has room. Returns the one that is charged now. */
 uint32_t memories_move(struct target_memories *memories, uint32_t from, uint32_t to, double bytes);

@@ -115,6 +115,26 @@ uint32_t placement_asked(const struct placement *placement, struct placing placi
 				sn_policy_wanted(policy));
 }
 
+uint32_t placement_find_if_huge(const struct placement *placement, struct placing placing,
+				double weight)
+{
+	const struct sn_policy *policy = policy_of(placement, placing);
+
+	return memories_find_if_huge(&placement->memories, start_of(placement, policy, placing),
+				     sn_policy_wanted(policy), weight * SN_PAGE_BYTES);
+}
+
+void placement_add_if_huge(struct placement *placement, uint32_t node, double weight)
+{
+	placement->memories.nodes[node].if_huge_bytes += weight * SN_PAGE_BYTES;
+}
+
+bool placement_may_differ_if_huge(const struct placement *placement, uint32_t node)
+{
+	return placement->memories.spilled || placement_room(placement, node) * SN_PAGE_BYTES <
+						      placement->memories.nodes[node].if_huge_bytes;
+}
+
 bool placement_interleaved(const struct placement *placement, struct placing placing, uint32_t home)
 {
 	const struct sn_policy *policy = policy_of(placement, placing);
@@ -146,15 +166,17 @@ bool placement_shift(struct placement *placement, uint32_t from, uint32_t to, do
 
 bool placement_has_spilled(const struct placement *placement)
 {
-	for (uint32_t node = 0; node < placement->threads->target->node_count; node++)
-		if (placement->memories.nodes[node].spilled_bytes > 0)
-			return true;
-	return false;
+	return placement->memories.spilled;
 }
 
 uint32_t placement_place_at(struct placement *placement, uint32_t node, double weight)
 {
 	return memories_take(&placement->memories, node, NULL, false, weight * SN_PAGE_BYTES);
+}
+
+void placement_charge(struct placement *placement, uint32_t node, double weight)
+{
+	placement->memories.nodes[node].used_bytes += weight * SN_PAGE_BYTES;
 }
 
 void placement_release(struct placement *placement, uint32_t home, double weight)

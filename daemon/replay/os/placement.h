@@ -41,6 +41,16 @@ uint32_t placement_place(struct placement *placement, struct placing placing, do
 /* The home that it would get if all nodes had room. *bound: it may go to no other. */
 uint32_t placement_asked(const struct placement *placement, struct placing placing, bool *bound);
 
+/* The home that it would get with `huge_pages: always`, where nodes fill up differently. */
+uint32_t placement_find_if_huge(const struct placement *placement, struct placing placing,
+				double weight);
+
+/* With that setting the node would hold so many pages more, or fewer. */
+void placement_add_if_huge(struct placement *placement, uint32_t node, double weight);
+
+/* Whether a page that was just put on this node may have gone to another with that setting. */
+bool placement_may_differ_if_huge(const struct placement *placement, uint32_t node);
+
 /* Whether a page that placement_place() has just put there took its turn among all nodes. */
 bool placement_interleaved(const struct placement *placement, struct placing placing,
 			   uint32_t home);
@@ -59,6 +69,9 @@ bool placement_has_spilled(const struct placement *placement);
 
 /* Places a page whatever the policies say: on `node`, or the nearest that has room. */
 uint32_t placement_place_at(struct placement *placement, uint32_t node, double weight);
+
+/* Charges a node that had room when the page was touched. */
+void placement_charge(struct placement *placement, uint32_t node, double weight);
 
 /* Gives back what a page was charged, when it is unmapped or its process ends. */
 void placement_release(struct placement *placement, uint32_t home, double weight);

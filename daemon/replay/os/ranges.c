@@ -81,30 +81,70 @@ static int cut_ranges(struct space *space, uint64_t first, uint64_t count, bool 
 	return 0;
 }
 
-/* A huge page that keeps some of its parts is split, and lasts as long as their frames. */
+/* A huge page is split. The frames that move away take their parts' charge along. */
+static void split_range(struct frames *frames, struct huge_range *range, uint64_t start,
+			uint64_t end, bool moves)
+{
+	double parts = 0;
+
+	for (uint64_t page = start; range->page && page < end; page++) {
+		parts += range_page_at(range, page) != NULL;
+		range_punch(range, page);
+	}
+	if (range->page && !moves)
+		page_recharge(&frames->pages, range->page, max(range->page->count - parts, 0));
+	range_drop_shares(frames, range);
+	range->huge[ON_HOST] = range->huge[ON_TARGET] = false;
+	range->home_if_huge = NO_HOME;
+}
+
+static int list_ranges(const struct space *space, uint64_t first, uint64_t count, entry_list *list)
+{
+	return count ? list_entries(&space->huge_ranges, first >> SN_HUGE_SHIFT,
+				    ((first + count - 1) >> SN_HUGE_SHIFT) -
+					    (first >> SN_HUGE_SHIFT) + 1,
+				    list)
+		     : 0;
+}
+
+static int put_range(struct frames *frames, struct space *space, uint64_t key,
+		     struct huge_range *range)
+{
+	struct map_entry *entry = map_insert(&space->huge_ranges, key);
+
+	if (!entry || entry->pointer)
+		range_free(frames, range);
+	else
+		entry->pointer = range;
+	return entry ? 0 : -1;
+}
+
+/* A range moves as it is if it stays whole and aligned. */
 static int cut_huge_ranges(struct frames *frames, struct space *space, uint64_t first,
-			   uint64_t count, bool moves)
+			   uint64_t count, bool moves, uint64_t to)
 {
 	entry_list list = { 0 };
-	int result = list_entries(&space->huge_ranges, first >> SN_HUGE_SHIFT,
-				  (count >> SN_HUGE_SHIFT) + 2, &list);
+	int result = list_ranges(space, first, count, &list);
 
 	array_for_each(entry, &list) {
 		struct huge_range *range = entry->pointer;
 		uint64_t start = max(entry->key << SN_HUGE_SHIFT, first);
 		uint64_t end = min((entry->key + 1) << SN_HUGE_SHIFT, first + count);
+		bool whole = end - start == SN_HUGE_PAGES;
 
-		if (start >= end)
+		if (whole)
+			map_remove(&space->huge_ranges, entry->key);
+		if (whole && moves && !((to - first) % SN_HUGE_PAGES)) {
+			result |= put_range(frames, space, (start - first + to) >> SN_HUGE_SHIFT,
+					    range);
 			continue;
-		if (range->page && !moves)
-			page_recharge(&frames->pages, range->page,
-				      max(range->page->count - (double)(end - start), 0));
-		page_put(&frames->pages, range->page);
-		*range = (struct huge_range){ .settled = range->settled, .home_if_huge = NO_HOME };
-		if (end - start < SN_HUGE_PAGES)
-			continue;
-		map_remove(&space->huge_ranges, entry->key);
-		free(range);
+		}
+		if (moves)
+			range_tell_parts(frames, range, entry->key << SN_HUGE_SHIFT,
+					 &space->touchers);
+		split_range(frames, range, start, end, moves);
+		if (whole)
+			range_free(frames, range);
 	}
 	array_free(&list);
 	return result;
@@ -118,8 +158,8 @@ int space_change_range(struct frames *frames, struct space *space, const struct 
 	bool moves = event->type == SN_MOVE;
 	entry_list list = { 0 };
 	int result = list_entries(&space->pages, first, count, &list) ||
-		     touchers_cut(&space->touchers, first, count, moves, to) ||
-		     cut_huge_ranges(frames, space, first, count, moves);
+		     cut_huge_ranges(frames, space, first, count, moves, to) ||
+		     touchers_cut(&space->touchers, first, count, moves, to);
 
 	array_for_each(item, &list)
 		map_remove(&space->pages, item->key);
@@ -142,25 +182,37 @@ int space_change_range(struct frames *frames, struct space *space, const struct 
 		      : areas_change(&space->areas, first, count, UINT64_MAX, 0));
 }
 
+static void move_page(struct frames *frames, struct page *page, uint64_t number, uint32_t thread)
+{
+	uint32_t to;
+
+	if (page->moved_in == frames->events)
+		return;
+	page->moved_in = frames->events;
+	to = placement_move(frames->placement, page->huge ? number & -SN_HUGE_PAGES : number,
+			    page->huge ? SN_HUGE_SHIFT : 0, page->home, page->count);
+	if (to == page->home)
+		return;
+	migration_charge(frames->migration, thread, page->home, to, page->count, page->huge);
+	frames_rehome(frames, page, to);
+}
+
 static void move_frame(struct frames *frames, struct frame *frame, uint64_t number, uint32_t thread)
 {
-	struct page *page = frame->page;
-	uint32_t from = page ? page->home : frame->home, to;
-	double count = page ? page->count : frame->weight;
+	uint32_t to;
 
-	if (frame->home == NO_HOME || frame->borrowed || (page && page->moved_in == frames->events))
+	if (frame->home == NO_HOME || frame->borrowed)
 		return;
-	to = placement_move(frames->placement,
-			    page && page->huge ? number & -SN_HUGE_PAGES : number,
-			    page && page->huge ? SN_HUGE_SHIFT : 0, from, count);
 	frame->interleaved = false;
-	if (page)
-		page->moved_in = frames->events;
-	if (to == from)
+	if (frame->page) {
+		move_page(frames, frame->page, number, thread);
+		frame_follow(frame, number);
 		return;
-	migration_charge(frames->migration, thread, from, to, count, page && page->huge);
-	if (page)
-		frames_rehome(frames, page, to);
+	}
+	to = placement_move(frames->placement, number, 0, frame->home, frame->weight);
+	if (to == frame->home)
+		return;
+	migration_charge(frames->migration, thread, frame->home, to, frame->weight, false);
 	frame->number = frames->numbered++;
 	frame->home = frame->home_if_huge = (uint16_t)to;
 }
@@ -174,13 +226,23 @@ int frames_move_range(struct frames *frames, struct page_range range, uint32_t t
 {
 	struct space *space = space_numbered(frames, range.space);
 	entry_list list = { 0 };
-	int result = space ? list_entries(&space->pages, range.first, range.count, &list) : 0;
+	int result;
 
+	if (!space)
+		return 0;
+	result = list_entries(&space->pages, range.first, range.count, &list);
 	array_for_each(item, &list)
 		move_frame(frames, item->pointer, item->key, thread);
-	if (space)
-		touchers_rehome(&space->touchers, range.first, range.count, moved_home,
-				frames->placement);
+	list.count = 0;
+	result = result || list_ranges(space, range.first, range.count, &list);
+	array_for_each(item, &list) {
+		struct huge_range *moved = item->pointer;
+
+		range_drop_shares(frames, moved);
+		if (moved->huge[ON_TARGET] && moved->page)
+			move_page(frames, moved->page, item->key << SN_HUGE_SHIFT, thread);
+	}
+	touchers_rehome(&space->touchers, range.first, range.count, moved_home, frames->placement);
 	array_free(&list);
 	return result;
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/replay/os/areas.h"
-#include "daemon/replay/os/frames.h"
+#include "daemon/replay/os/huge_ranges.h"
 
 #define NO_OBJECT_KEY UINT64_MAX
 

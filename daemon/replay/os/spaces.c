@@ -54,6 +54,7 @@ static void bequeath(struct frames *frames, struct space *space, struct space *h
 		place->pointer = frame;
 		entry->pointer = NULL;
 	}
+	frames->failed |= touchers_bequeath(&space->touchers, &heir->touchers) != 0;
 	frames->changes++;
 }
 
@@ -73,10 +74,8 @@ void space_end(struct frames *frames, struct space *space)
 		space->parent->children--;
 	map_for_each(entry, &space->pages)
 		frame_unmap(frames, entry->pointer);
-	map_for_each(entry, &space->huge_ranges) {
-		page_put(&frames->pages, ((struct huge_range *)entry->pointer)->page);
-		free(entry->pointer);
-	}
+	map_for_each(entry, &space->huge_ranges)
+		range_free(frames, entry->pointer);
 	map_remove(&frames->spaces, space->number);
 	map_free(&space->pages);
 	map_free(&space->huge_ranges);
@@ -98,7 +97,7 @@ static void end_process(struct frames *frames, uint32_t pid)
 }
 
 /* Either of the two copies single pages out of the huge ones that they share. */
-static int fork_space(struct space *child, struct space *parent)
+static int fork_space(struct frames *frames, struct space *child, struct space *parent)
 {
 	child->parent = parent;
 	parent->children++;
@@ -114,7 +113,10 @@ static int fork_space(struct space *child, struct space *parent)
 			return -1;
 		range->settled = ((const struct huge_range *)entry->pointer)->settled;
 		range->home_if_huge = NO_HOME;
+		range_tell_parts(frames, entry->pointer, entry->key << SN_HUGE_SHIFT,
+				 &parent->touchers);
 	}
+	touchers_lend(&parent->touchers);
 	return areas_copy(&child->areas, &parent->areas);
 }
 
@@ -139,7 +141,7 @@ int spaces_start_thread(struct frames *frames, uint32_t number)
 	space->threads = 1;
 	if (!execs && thread->parent < frames->threads->all.count)
 		parent = space_numbered(frames, frames->threads->all.items[thread->parent].space);
-	return parent && parent != space ? fork_space(space, parent) : 0;
+	return parent && parent != space ? fork_space(frames, space, parent) : 0;
 }
 
 void spaces_end_thread(struct frames *frames, const struct sn_event *event)

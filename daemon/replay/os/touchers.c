@@ -1,5 +1,7 @@
 #include "daemon/replay/os/touchers.h"
 
+#include <string.h>
+
 #include "base/array.h"
 #include "base/util.h"
 
@@ -9,6 +11,7 @@
 
 struct chunk {
 	uint32_t used;
+	uint64_t lent[CHUNK_PAGES / 64];
 	uint32_t threads[CHUNK_PAGES]; /* plus one, with the home above HOME_SHIFT; or 0 */
 };
 
@@ -28,21 +31,62 @@ static struct chunk *get_chunk(struct touchers *touchers, uint64_t number)
 	return entry ? entry->pointer : NULL;
 }
 
-static struct toucher unpack(uint32_t entry)
+static struct toucher unpack(const struct chunk *chunk, unsigned int i)
 {
-	return (struct toucher){ (entry & THREAD_MASK) - 1, entry >> HOME_SHIFT };
+	uint32_t entry = chunk->threads[i];
+
+	return (struct toucher){ (entry & THREAD_MASK) - 1, entry >> HOME_SHIFT,
+				 entry && chunk->lent[i / 64] >> i % 64 & 1 };
+}
+
+static void pack(struct chunk *chunk, unsigned int i, struct toucher toucher)
+{
+	chunk->used += !chunk->threads[i];
+	chunk->threads[i] = (toucher.thread + 1) | toucher.home << HOME_SHIFT;
+	chunk->lent[i / 64] &= ~(1ULL << i % 64);
+	chunk->lent[i / 64] |= (uint64_t)toucher.lent << i % 64;
 }
 
 int touchers_note(struct touchers *touchers, uint64_t page, struct toucher toucher)
 {
 	struct chunk *chunk = get_chunk(touchers, page / CHUNK_PAGES);
 
-	if (chunk && !chunk->threads[page % CHUNK_PAGES]) {
-		chunk->threads[page % CHUNK_PAGES] = (toucher.thread + 1) | toucher.home
-										    << HOME_SHIFT;
-		chunk->used++;
-	}
+	if (chunk && !chunk->threads[page % CHUNK_PAGES])
+		pack(chunk, page % CHUNK_PAGES, toucher);
 	return chunk ? 0 : -1;
+}
+
+int touchers_replace(struct touchers *touchers, uint64_t page, struct toucher toucher)
+{
+	struct chunk *chunk = get_chunk(touchers, page / CHUNK_PAGES);
+
+	if (chunk)
+		pack(chunk, page % CHUNK_PAGES, toucher);
+	return chunk ? 0 : -1;
+}
+
+void touchers_lend(struct touchers *touchers)
+{
+	map_for_each(entry, &touchers->chunks) {
+		struct chunk *chunk = entry->pointer;
+
+		if (chunk)
+			memset(chunk->lent, 0xff, sizeof(chunk->lent));
+	}
+}
+
+int touchers_bequeath(const struct touchers *touchers, struct touchers *heir)
+{
+	map_for_each(entry, &touchers->chunks) {
+		for (unsigned int i = 0; entry->pointer && i < CHUNK_PAGES; i++) {
+			struct toucher toucher = unpack(entry->pointer, i);
+
+			if (toucher.lent &&
+			    touchers_note(heir, entry->key * CHUNK_PAGES + i, toucher))
+				return -1;
+		}
+	}
+	return 0;
 }
 
 struct cut {
@@ -56,13 +100,13 @@ static int cut_chunk(struct touchers *touchers, uint64_t number, const struct cu
 
 	for (unsigned int i = 0; chunk && i < CHUNK_PAGES; i++) {
 		uint64_t offset = number * CHUNK_PAGES + i - cut->first;
-		uint32_t entry = chunk->threads[i];
+		struct toucher toucher = unpack(chunk, i);
 
-		if (!entry || offset >= cut->count)
+		if (!chunk->threads[i] || offset >= cut->count)
 			continue;
 		chunk->threads[i] = 0;
 		chunk->used--;
-		if (cut->moves && touchers_note(touchers, cut->to + offset, unpack(entry)))
+		if (cut->moves && touchers_note(touchers, cut->to + offset, toucher))
 			return -1;
 	}
 	if (chunk && !chunk->used) {
@@ -105,7 +149,7 @@ static void rehome_chunk(struct chunk *chunk, uint64_t start, struct cut range,
 
 		if (*entry && page - range.first < range.count)
 			*entry = (*entry & THREAD_MASK) |
-				 new_home(context, page, unpack(*entry).home) << HOME_SHIFT;
+				 new_home(context, page, *entry >> HOME_SHIFT) << HOME_SHIFT;
 	}
 }
 
@@ -130,7 +174,8 @@ struct toucher touchers_find(const struct touchers *touchers, uint64_t page)
 {
 	const struct chunk *chunk = find_chunk(touchers, page / CHUNK_PAGES);
 
-	return unpack(chunk ? chunk->threads[page % CHUNK_PAGES] : 0);
+	return chunk ? unpack(chunk, page % CHUNK_PAGES)
+		     : (struct toucher){ .thread = SN_NO_THREAD };
 }
 
 void touchers_clear(struct touchers *touchers)

@@ -9,6 +9,7 @@
 struct toucher {
 	uint32_t thread; /* SN_NO_THREAD: there is none */
 	uint32_t home; /* that it asked for */
+	bool lent; /* the process has forked since */
 };
 
 /* A zeroed one is empty. */
@@ -18,6 +19,12 @@ struct touchers {
 
 /* A page that has a toucher keeps it. These return 0, or -1 without memory. */
 int touchers_note(struct touchers *touchers, uint64_t page, struct toucher toucher);
+int touchers_replace(struct touchers *touchers, uint64_t page, struct toucher toucher);
+
+/* The process forks. */
+void touchers_lend(struct touchers *touchers);
+/* It ends, and its child keeps the pages that it has lent. */
+int touchers_bequeath(const struct touchers *touchers, struct touchers *heir);
 
 /* Takes the touchers from the pages, and if `moves`, gives them to the pages from `to` on. */
 int touchers_cut(struct touchers *touchers, uint64_t first, uint64_t count, bool moves,
