@@ -297,10 +297,12 @@ void homes_thread_changed(const struct thread *thread)
 
 static long on_clone(struct call *call)
 {
-	uint64_t flags = call->arg[0];
+	uint64_t flags = call->number == SYS_fork ? 0 : call->arg[0];
 
 	if (call->number == SYS_clone3 && copy_from_program(&flags, call->arg[0], sizeof(flags)))
 		flags = 0;
+	if (!(flags & CLONE_VM))
+		touches_fork();
 	if (flags & CLONE_THREAD && sole_origin) {
 		lock(&watch_lock);
 		change_sole_origin(call->thread, 0);
@@ -308,7 +310,7 @@ static long on_clone(struct call *call)
 	}
 	return call_next(call);
 }
-CALL_HANDLER(on_clone, SYS_clone, SYS_clone3);
+CALL_HANDLER(on_clone, SYS_clone, SYS_clone3, SYS_fork);
 
 uint32_t range_policy(uint64_t page, uint64_t *end)
 {

@@ -6,6 +6,19 @@
 /* Returns whether this touch is the first that is seen. Needs no lock. */
 bool touches_note(const struct thread *thread, uint64_t address);
 
+enum touch {
+	TOUCH_KNOWN,
+	TOUCH_FIRST,
+	TOUCH_MAY_COPY, /* the first write since a fork, or to a private mapping of a file */
+};
+
+/* These two take watch_lock, at most once for a page. A read allocates only an object's pages. */
+enum touch touches_note_write(const struct thread *thread, uint64_t address);
+bool touches_note_read(const struct thread *thread, uint64_t address);
+
+/* Comes before the fork. */
+void touches_fork(void);
+
 /* Pages are addresses >> SN_PAGE_SHIFT. 0 for one that has not been seen. */
 origin_t touches_find(uint64_t page);
 /* Of the aligned range of a huge page that holds it. */
