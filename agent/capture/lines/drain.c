@@ -173,33 +173,62 @@ const struct group *drain_hits(struct thread *thread, uint64_t work_ns, uint64_t
 struct block_drain {
 	uint32_t fresh_pages;
 	uint64_t touched_first, touched_count; /* fresh pages that are yet to be told */
-	uint64_t written_page;
+	uint8_t touched_flags;
+	bool has_first_touch;
+	uint64_t written_page, read_page;
 	uint32_t sighted[SIGHTED_SLOTS];
 };
 
 static void tell_touched(struct thread *thread, struct block_drain *drain)
 {
 	if (drain->touched_count)
-		EMIT(thread, SN_TOUCHED, 0, drain->touched_first, drain->touched_count);
+		EMIT(thread, SN_TOUCHED, drain->touched_flags, drain->touched_first,
+		     drain->touched_count);
 	drain->touched_count = 0;
 }
 
-/* Whoever writes only one line of a page is seldom in the sample. Kernel probes see him anyway. */
+/* Whoever touches only one line of a page is seldom in the sample. Kernel probes see him anyway. */
+static bool tells_touches(const struct thread *thread)
+{
+	return !exchange->settings.probes && thread->lines.fold.level;
+}
+
+static void add_touch(struct thread *thread, struct block_drain *drain, uint64_t page,
+		      uint8_t flags)
+{
+	drain->fresh_pages++;
+	if (!tells_touches(thread))
+		return;
+	if (page != drain->touched_first + drain->touched_count || flags != drain->touched_flags)
+		tell_touched(thread, drain);
+	drain->touched_flags = flags;
+	drain->touched_first = page - drain->touched_count++;
+}
+
 static void note_write(struct thread *thread, struct block_drain *drain, uint64_t address)
 {
 	uint64_t page = address >> SN_PAGE_SHIFT;
+	enum touch touch;
 
 	if (page == drain->written_page || is_agent_address(address))
 		return;
 	drain->written_page = page;
-	if (!touches_note(thread, address))
+	touch = touches_note_write(thread, address);
+	drain->has_first_touch |= touch == TOUCH_FIRST;
+	if (touch != TOUCH_KNOWN)
+		add_touch(thread, drain, page, 0);
+}
+
+/* As for a call that populates, the host may have mapped the page in its neighbour's fault. */
+static void note_read(struct thread *thread, struct block_drain *drain, uint64_t address)
+{
+	uint64_t page = address >> SN_PAGE_SHIFT;
+
+	if (page == drain->read_page || is_agent_address(address))
 		return;
-	drain->fresh_pages++;
-	if (exchange->settings.probes || !thread->lines.fold.level)
-		return;
-	if (page != drain->touched_first + drain->touched_count)
-		tell_touched(thread, drain);
-	drain->touched_first = page - drain->touched_count++;
+	drain->read_page = page;
+	if (touches_note_read(thread, address))
+		add_touch(thread, drain, page, SN_BY_READ | SN_BY_CALL);
 }
 
 static void sight(struct thread *thread, struct block_drain *drain, uint64_t address, bool written)
@@ -234,6 +263,8 @@ static void add_site(struct thread *thread, struct block_drain *drain, const uin
 	} else {
 		if (site->write)
 			note_write(thread, drain, accesses.address);
+		else if (tells_touches(thread))
+			note_read(thread, drain, accesses.address);
 		if (site->atomic && !is_agent_address(accesses.address))
 			sample_note_atomic(thread, accesses.address, 1);
 		else if (thread->lines.looks)
@@ -275,7 +306,7 @@ uint32_t drain_blocks(struct thread *thread, uint64_t ran_ns)
 		fold_advance(&thread->lines.fold, 1);
 	}
 	fold_end(thread);
-	if (drain.fresh_pages)
+	if (drain.has_first_touch)
 		thread->lines.fresh_cpu_ns = thread->clock.cpu_ns;
 	tell_touched(thread, &drain);
 	rate_charge(thread, 0, 0, work_ns);

@@ -107,9 +107,12 @@ static struct trace *find_trace(struct thread *thread, uint64_t rip)
 	struct trial *trial = &thread->lines.trial;
 	struct trace *checked = traces_find(rip, TRACE_CHECKED), *counted;
 
-	/* A trial goes on through a branch that is taken for the first time. */
+	/*
+	 * A timed trial goes on through a branch that is taken for the first time. One that only
+	 * counts comes among first touches, and only blocks show all of those.
+	 */
 	if (!checked && !thread->lines.interrupted && trial_kind(trial) != TRACE_CHECKED &&
-	    !traces_refused(rip) && trial_may_translate(trial))
+	    !trial->only_counts && !traces_refused(rip) && trial_may_translate(trial))
 		checked = traces_add(rip, TRACE_CHECKED);
 	if (!checked)
 		return !thread->lines.interrupted && is_warm(rip) ? traces_add(rip, TRACE_CHECKED)
