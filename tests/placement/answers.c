@@ -35,7 +35,7 @@ TEST(weights_of_four_to_one_put_80_and_20_percent_on_two_nodes)
 /* Three of the four workers fetch their MiB, once, and are remote only until then. */
 TEST(balancing_moves_private_data_from_its_first_toucher_to_its_user)
 {
-	json_t *balanced = simulate("run", BALANCING " -- placing serial private 4 20");
+	json_t *balanced = simulate("run", BALANCING " -- placing serial-only private 4 20");
 
 	EXPECT_NEAR(3 * PAGES_PER_MIB, number_at(balanced, "migration.pages"), 30);
 	EXPECT_BETWEEN(0, 15, remote_percent(balanced));
@@ -47,8 +47,9 @@ TEST(balancing_moves_private_data_from_its_first_toucher_to_its_user)
 /* Each sweep gains about 11 us from a moved page, so six cannot repay 200 us. */
 TEST(a_short_run_loses_by_migration)
 {
-	json_t *balanced = simulate("run", BALANCING
-				    " --set os.page_migration=200us -- placing serial private 4 6");
+	json_t *balanced =
+		simulate("run", BALANCING
+			 " --set os.page_migration=200us -- placing serial-only private 4 6");
 	json_t *unbalanced = simulate("replay", "simnuma.rec --set os.numa_balancing=off");
 
 	EXPECT(remote_percent(balanced) < remote_percent(unbalanced));
@@ -65,8 +66,9 @@ TEST(tiering_brings_a_hot_tenth_into_dram)
 		   "node: {cores: 4, cache: 64 KiB, private_cache: 16 KiB, memory: {size: 4 MiB}}\n"
 		   "per_node: {1: {cores: 0, memory: {size: 1 GiB, latency: 250 ns}}}\n");
 	tiered = simulate(
-		"run", "-t tiers.yaml " QUICK_SCANS " --set os.numa_balancing=tiering "
-		       "--set os.demotion=true --capture exact -- placing serial hot-tenth 10 100");
+		"run",
+		"-t tiers.yaml " QUICK_SCANS " --set os.numa_balancing=tiering "
+		"--set os.demotion=true --capture exact -- placing serial-only hot-tenth 10 100");
 	EXPECT_NEAR(PAGES_PER_MIB, number_at(tiered, "migration.promoted"), 15);
 	EXPECT_NEAR(PAGES_PER_MIB, number_at(tiered, "migration.demoted"), 15);
 	EXPECT_BETWEEN(0, 20, remote_percent(tiered));

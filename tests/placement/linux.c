@@ -4,41 +4,19 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/array.h"
 #include "base/util.h"
 #include "tests/placement/shares.h"
 
 #define MARGIN_POINTS 3
 
 static const char *const settings[] = { "always", "madvise", "never" };
+/* Captures and probes, as `predict` names its files. */
+static const char *const captures[] = { "exact.auto", "exact.none", "lines.auto", "lines.none" };
 
 struct prediction {
-	const char *way, *setting, *probes;
+	const char *way, *setting, *capture;
 	struct shares shares;
 };
-
-static ARRAY(struct prediction) predictions;
-
-/*
- * One recording answers for every setting. Returns the probes that it had. The sampled capture is
- * blind for 150 us now and then, which is as long as a sweep of so small an array.
- */
-static const char *predict(const char *way, const char *probes)
-{
-	for (size_t i = 0; i < ARRAY_SIZE(settings); i++) {
-		const char *option = test_format("--set os.huge_pages=%s", settings[i]);
-		json_t *result = i ? simulate("replay simnuma.rec", option)
-				   : simulate("run --capture exact " SMALL_TARGET,
-					      test_format("%s --probes %s -- placing %s", option,
-							  probes, way));
-		struct prediction *prediction = array_push(&predictions);
-
-		ASSERT(prediction);
-		probes = test_format("%s", json_string_value(json_at(result, "capture.probes")));
-		*prediction = (struct prediction){ way, settings[i], probes, shares_of(result) };
-	}
-	return probes;
-}
 
 static struct shares seen_in_guest(const char *console, const struct prediction *prediction)
 {
@@ -70,10 +48,25 @@ static double compare(const struct prediction *prediction, struct shares real)
 
 	for (int node = 0; node < NODES; node++)
 		points = fmax(points, fabs(prediction->shares.on[node] - real.on[node]));
-	harness_check(HERE, points <= MARGIN_POINTS,
-		      "%s, huge pages %s, probes %s: %s; Linux has %s", prediction->way,
-		      prediction->setting, prediction->probes, describe(prediction->shares),
-		      describe(real));
+	harness_check(HERE, points <= MARGIN_POINTS, "%s, huge pages %s, %s: %s; Linux has %s",
+		      prediction->way, prediction->setting, prediction->capture,
+		      describe(prediction->shares), describe(real));
+	return points;
+}
+
+static double judge(const char *console, const char *way, const char *capture)
+{
+	double points = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(settings); i++) {
+		json_t *result = read_json(test_format("%s.%s.%s.json", way, capture, settings[i]));
+		const struct prediction prediction = { way, settings[i], capture,
+						       shares_of(result) };
+
+		if (!strncmp(capture, "lines", strlen("lines")))
+			EXPECT(number_at(result, "capture.line_rate") <= 0.25);
+		points = fmax(points, compare(&prediction, seen_in_guest(console, &prediction)));
+	}
 	return points;
 }
 
@@ -82,23 +75,27 @@ TEST_TIMEOUT(pages_lie_where_linux_puts_them_however_they_are_obtained, 600)
 	FILE *guest = popen(
 		"\"$SOURCE/tests/placement/boot\" >console 2>complaint; echo $? >status", "r");
 	char *ways = test_format("%s", shell("placing").out);
-	double worst_points = 0;
+	double worst_points[ARRAY_SIZE(captures)] = { 0 };
+	struct outcome predicted;
 	const char *console;
 	long status;
 
 	ASSERT(guest);
-	for (const char *way; (way = strsep(&ways, "\n")) && *way;)
-		if (strcmp(predict(way, "auto"), "none") != 0)
-			predict(way, "none");
+	predicted =
+		shell("placing | xargs -P 2 -I WAY \"$SOURCE/tests/placement/predict\" WAY '%s'",
+		      SMALL_TARGET);
 	pclose(guest);
+	if (predicted.status)
+		FAIL("%s", predicted.err);
 	status = strtol(read_file("status"), NULL, 10);
 	if (status == HARNESS_SKIPPED)
 		SKIP(read_file("complaint"));
 	console = read_file("console");
 	if (status)
 		FAIL("the guest ended with %ld: %s%s", status, read_file("complaint"), console);
-	array_for_each(prediction, &predictions)
-		worst_points =
-			fmax(worst_points, compare(prediction, seen_in_guest(console, prediction)));
-	printf("%zu comparisons, the worst off by %.2f points\n", predictions.count, worst_points);
+	for (const char *way; (way = strsep(&ways, "\n")) && *way;)
+		for (size_t i = 0; i < ARRAY_SIZE(captures); i++)
+			worst_points[i] = fmax(worst_points[i], judge(console, way, captures[i]));
+	for (size_t i = 0; i < ARRAY_SIZE(captures); i++)
+		printf("%s: the worst is off by %.2f points\n", captures[i], worst_points[i]);
 }

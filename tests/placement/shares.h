@@ -31,15 +31,22 @@ static inline double remote_percent(json_t *result)
 	return 100 * remote / (remote + number_at(result, "accesses.local"));
 }
 
+/* The workers use as many pages each, so each node's accesses weigh the same. */
 static inline struct shares shares_of(json_t *result)
 {
-	double all = number_at(result, "accesses.local") + number_at(result, "accesses.remote");
-	struct shares shares = { .remote = remote_percent(result) };
+	struct shares shares = { 0 };
 
-	for (int from = 0; from < NODES; from++)
+	for (int from = 0; from < NODES; from++) {
+		double row[NODES], all = 0;
+
 		for (int home = 0; home < NODES; home++)
-			shares.on[home] +=
-				100 / all *
+			all += row[home] =
 				number_at(result, test_format("accesses.matrix.%d.%d", from, home));
+		ASSERT(all > 0);
+		for (int home = 0; home < NODES; home++) {
+			shares.on[home] += 100 * row[home] / all / NODES;
+			shares.remote += home == from ? 0 : 100 * row[home] / all / NODES;
+		}
+	}
 	return shares;
 }

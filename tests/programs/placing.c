@@ -7,7 +7,8 @@
  * default their own. Without arguments it lists the ways.
  *
  * If ASK_KERNEL is set it prints where the last sweep's pages lie: the remote share and each node's
- * share, in percent.
+ * share, in percent. If BUSY_START is set it begins with so many accesses that a capture of lines
+ * has thinned its sample before the array is obtained.
  */
 #include <fcntl.h>
 #include <pthread.h>
@@ -15,6 +16,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/shm.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 
 #include "tests/programs/numa_calls.h"
@@ -25,6 +27,7 @@
 #define MIB (1L << 20)
 #define HUGE_PAGE (2 * MIB)
 #define USUAL_BYTES (2 * HUGE_PAGE)
+#define BUSY_BUFFERS 12
 #define READ_WRITE (PROT_READ | PROT_WRITE)
 #define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS)
 #define NODE(number) (1UL << (number))
@@ -399,6 +402,22 @@ static void write_and_fork(void)
 	exit(status ? 1 : 0);
 }
 
+/* The parent goes on, while a child keeps the pages for as long. */
+static void write_and_keep_child(void)
+{
+	int ends[2];
+	char byte = 0;
+
+	write_all();
+	checked(socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
+	if (!checked(fork())) {
+		close(ends[0]);
+		checked(write(ends[1], &byte, 1));
+		_exit((int)read(ends[1], &byte, 1));
+	}
+	checked(read(ends[0], &byte, 1));
+}
+
 /* The pages are the parent's alone again when it writes them. */
 static void write_and_outlive_child(void)
 {
@@ -506,6 +525,7 @@ static const struct way ways[] = {
 	{ "brk", from_brk, .touch = write_stripe },
 	{ "bss", from_bss, .touch = write_stripe },
 	{ "serial", private, write_all, .touch = write_stripe },
+	{ "serial-only", private, .prepare = write_all },
 	{ "serial-sparse", private, write_each_huge_page, .touch = write_stripe },
 	{ "read-first", private, read_all, .touch = write_stripe },
 	{ "mprotect", reserved, .touch = open_and_write },
@@ -528,6 +548,8 @@ static const struct way ways[] = {
 	{ "mremap-grow", grown, .touch = write_stripe },
 	{ "fork-write", private, write_and_fork, .touch = write_stripe },
 	{ "fork-read", private, write_and_fork, .touch = read_stripe },
+	{ "fork-read-write", private, write_and_fork, read_stripe, .touch_again = write_stripe },
+	{ "fork-parent", private, write_and_keep_child, .touch = write_stripe },
 	{ "fork-ended", private, write_and_outlive_child, .touch = write_stripe },
 	{ "fork-shared", shared, write_in_child, .touch = write_stripe },
 	{ "shared", shared, .touch = write_stripe },
@@ -693,9 +715,22 @@ static void print_shares(void)
 	printf("\n");
 }
 
+static void start_busily(void)
+{
+	for (int round = 0; round < BUSY_BUFFERS; round++) {
+		char *buffer = (char *)checked((long)mmap(NULL, MIB, READ_WRITE, ANONYMOUS, -1, 0));
+
+		memset(buffer, 1, MIB);
+		read_every(buffer, MIB, LINE);
+		checked(munmap(buffer, MIB));
+	}
+}
+
 static void run_way(void)
 {
 	pin_to_node(0);
+	if (getenv("BUSY_START"))
+		start_busily();
 	way->obtain();
 	if (way->prepare)
 		way->prepare();
