@@ -198,3 +198,15 @@ bool file_claim(const char *path)
 	close(fd);
 	return false;
 }
+
+char *file_read_line(const char *path, char *line, int size)
+{
+	FILE *file = fopen(path, "re");
+
+	if (!file || !fgets(line, size, file))
+		*line = '\0';
+	line[strcspn(line, "\n")] = '\0';
+	if (file)
+		fclose(file);
+	return line;
+}

@@ -1,10 +1,13 @@
-/* Output files that are whole or absent. */
+/* Output files that are whole or absent, and the kernel's files of one line. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 
 #include "base/error.h"
+
+/* Returns `line` with the first line of the file, without its end, or empty. */
+char *file_read_line(const char *path, char *line, int size);
 
 /*
  * Replaces the file at once, through any symbolic link; a failure leaves the earlier one as it was.

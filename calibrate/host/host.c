@@ -16,6 +16,7 @@
 #include "base/file.h"
 #include "base/util.h"
 #include "target/id_list.h"
+#include "target/import/kernel_settings.h"
 #include "target/import/processor.h"
 
 #define CPU0 "/sys/devices/system/cpu/cpu0/"
@@ -24,24 +25,11 @@
 #define USUAL_PRIVATE_BYTES (1UL << 20)
 #define USUAL_SHARED_BYTES (16UL << 20)
 
-/* The first line of a file, or an empty one. */
-static char *read_line(const char *path, char *line, int size)
-{
-	FILE *file = fopen(path, "re");
-
-	if (!file || !fgets(line, size, file))
-		*line = '\0';
-	line[strcspn(line, "\n")] = '\0';
-	if (file)
-		fclose(file);
-	return line;
-}
-
 static uint64_t listed_bytes(const char *path, uint64_t otherwise)
 {
 	char line[32];
 
-	return strtoull(read_line(path, line, sizeof(line)), NULL, 10) << 10 ?: otherwise;
+	return strtoull(file_read_line(path, line, sizeof(line)), NULL, 10) << 10 ?: otherwise;
 }
 
 static uint32_t listed_cpus(const char *path, uint32_t otherwise)
@@ -51,7 +39,7 @@ static uint32_t listed_cpus(const char *path, uint32_t otherwise)
 	uint32_t count = 0;
 	char line[256];
 
-	if (id_list_parse(read_line(path, line, sizeof(line)), &list, &ignored))
+	if (id_list_parse(file_read_line(path, line, sizeof(line)), &list, &ignored))
 		return otherwise;
 	for (size_t i = 0; i < ARRAY_SIZE(list.has); i++)
 		count += list.has[i];
@@ -81,16 +69,12 @@ static void identify(struct processor *processor)
 	processor->model = (signature >> 4 & 15) | (signature >> 12 & 240);
 }
 
-static const char *huge_page_setting(void)
+static const char *huge_page_setting(struct kernel_value *value)
 {
-	char line[64];
-
-	read_line("/sys/kernel/mm/transparent_hugepage/enabled", line, sizeof(line));
-	if (prctl(PR_GET_THP_DISABLE, 0, 0, 0, 0) > 0)
-		return "never";
-	return strstr(line, "[always]")	   ? "always"
-	       : strstr(line, "[madvise]") ? "madvise"
-					   : "never";
+	return prctl(PR_GET_THP_DISABLE, 0, 0, 0, 0) <= 0 &&
+			       kernel_setting_read("", "huge_pages", value)
+		       ? value->text
+		       : "never";
 }
 
 static uint32_t usable_cpus(void)
@@ -109,6 +93,7 @@ static void write_yaml(struct host *host, const struct core_kind *known)
 	static const struct core_kind unknown = { "Skylake", 1, 224, 10, 1536, 0, 0, 0 };
 	const struct core_kind *kind = known ?: &unknown;
 	const struct host_figures *figures = &host->figures;
+	struct kernel_value huge_pages;
 	uint32_t cpus = usable_cpus();
 	uint32_t caches =
 		div_round_up(cpus, listed_cpus(CPU0 "cache/index3/shared_cpu_list", cpus));
@@ -134,8 +119,8 @@ static void write_yaml(struct host *host, const struct core_kind *known)
 		fmax(figures->cache_hit_ns, 0.1),
 		sysconf(_SC_PHYS_PAGES) / (long)((1 << 20) / SN_PAGE_BYTES),
 		fmax(figures->memory_ns, 1),
-		clamp(2e-6 * cpus * figures->core_bytes_per_s, 1, 32e6), huge_page_setting(),
-		fmax(figures->page_fault_ns - clearing_ns, 0));
+		clamp(2e-6 * cpus * figures->core_bytes_per_s, 1, 32e6),
+		huge_page_setting(&huge_pages), fmax(figures->page_fault_ns - clearing_ns, 0));
 	snprintf(host->noise, sizeof(host->noise), "%.4f", figures->noise);
 }
 
@@ -164,7 +149,7 @@ static bool find_cache(char *path, size_t size)
 static bool read_cache(const char *path, const char *boot, struct host_figures *figures)
 {
 	double values[FIGURES];
-	char line[512], *at = read_line(path, line, sizeof(line)), *end;
+	char line[512], *at = file_read_line(path, line, sizeof(line)), *end;
 
 	if (strncmp(line, boot, strlen(boot)) != 0)
 		return false;
@@ -197,7 +182,7 @@ int host_describe(struct host *host, bool afresh, struct error *err)
 {
 	struct processor processor = { 0 };
 	char path[PATH_MAX], boot[64];
-	bool cached = *read_line("/proc/sys/kernel/random/boot_id", boot, sizeof(boot)) &&
+	bool cached = *file_read_line("/proc/sys/kernel/random/boot_id", boot, sizeof(boot)) &&
 		      find_cache(path, sizeof(path));
 
 	if (afresh || !cached || !read_cache(path, boot, &host->figures)) {

@@ -4,7 +4,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/file.h"
 #include "base/util.h"
+#include "target/keys.h"
 
 /* Since Linux 5.13. Only root may read it. */
 #define TUNABLES "/sys/kernel/debug/sched/numa_balancing/"
@@ -25,37 +27,56 @@ static const struct source {
 	  "MiB/s" },
 };
 
-/* The word in brackets, the name of a mode of balancing, or the line's first word. */
-static const char *word_in(char *line)
+/* The table has it. */
+static const struct key *key_named(const struct key *key, const char *name)
 {
-	static const char *const modes[] = { "off", "on", "tiering", "both" };
+	while (strcmp(key->name, name) != 0)
+		key++;
+	return key;
+}
+
+/* The word in brackets, or the line's first. A digit counts through the key's own words. */
+static const char *word_in(char *line, const char *key)
+{
+	const struct key *words = key_named(key_named(target_keys, "os")->keys, key)->keys;
 	char *word = strchr(line, '[') ? strchr(line, '[') + 1 : line;
 
-	word[strcspn(word, "] \n")] = '\0';
-	return *word >= '0' && *word <= '3' && !word[1] ? modes[*word - '0'] : word;
+	word[strcspn(word, "] ")] = '\0';
+	for (char digit = '0'; words->name; words++, digit++)
+		if (*word == digit && !word[1])
+			return words->name;
+	return word;
+}
+
+static bool read_source(const char *root, const struct source *source, struct kernel_value *value)
+{
+	char path[PATH_MAX], line[32];
+
+	snprintf(path, sizeof(path), "%s%s", root, source->path);
+	if (!*file_read_line(path, line, sizeof(line)))
+		return false;
+	if (source->unit)
+		snprintf(value->text, sizeof(value->text), "%s %s", line, source->unit);
+	else
+		snprintf(value->text, sizeof(value->text), "%s", word_in(line, source->key));
+	return true;
+}
+
+bool kernel_setting_read(const char *root, const char *key, struct kernel_value *value)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(sources); i++)
+		if (!strcmp(sources[i].key, key))
+			return read_source(root, &sources[i], value);
+	return false;
 }
 
 void kernel_settings_read(const char *root, struct kernel_settings *settings)
 {
-	settings->count = 0;
-	for (const struct source *source = sources; source < sources + ARRAY_SIZE(sources);
-	     source++) {
-		char path[PATH_MAX], line[32], *set = settings->sets[settings->count];
-		FILE *file;
+	struct kernel_value value;
 
-		snprintf(path, sizeof(path), "%s%s", root, source->path);
-		file = fopen(path, "re");
-		if (!file)
-			continue;
-		if (fgets(line, sizeof(line), file)) {
-			if (source->unit)
-				snprintf(set, sizeof(*settings->sets), "os.%s=%.*s %s", source->key,
-					 (int)strcspn(line, "\n"), line, source->unit);
-			else
-				snprintf(set, sizeof(*settings->sets), "os.%s=%s", source->key,
-					 word_in(line));
-			settings->count++;
-		}
-		fclose(file);
-	}
+	settings->count = 0;
+	for (size_t i = 0; i < ARRAY_SIZE(sources); i++)
+		if (read_source(root, &sources[i], &value))
+			snprintf(settings->sets[settings->count++], sizeof(*settings->sets),
+				 "os.%s=%s", sources[i].key, value.text);
 }
