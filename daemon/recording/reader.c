@@ -96,6 +96,7 @@ static int check_file_start(struct recording *recording, struct error *err)
 			err,
 			"%s is a recording of version %u, and this simnuma reads up to version %u; use a newer simnuma",
 			recording->path, start.version, RECORDING_VERSION);
+	recording->header.version = status ? start.version : 0;
 	return 0;
 }
 

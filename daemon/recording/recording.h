@@ -19,6 +19,7 @@ struct recording_header {
 	const char *host; /* that machine as a target; empty in version 1 */
 	const char *host_noise; /* the relative standard deviation of its speed */
 	uint64_t seed;
+	uint32_t version; /* of the file; the writer ignores it */
 };
 
 struct recording_writer;

@@ -203,8 +203,11 @@ static int read_host(struct replayer *replayer, struct error *err)
 static int start(struct replayer *replayer, struct error *err)
 {
 	const struct replay_options *options = replayer->options;
-	const struct memory_options memory = { options->policy, replayer->result->capture.mode,
-					       replayer->host, read_for_memory, replayer };
+	const struct memory_options memory = {
+		options->policy, replayer->result->capture.mode,
+		replayer->host,	 read_for_memory,
+		replayer,	 recording_header(replayer->recording)->version == 1
+	};
 
 	if (place_parse(options->place, replayer->result->target, &replayer->waits.threads.place,
 			err) ||

@@ -13,10 +13,9 @@
 
 #define BLOCK_EVENTS 5
 
-static const struct recording_header header = {
-	"echo 'a=b'", "nodes: 2\n", "bind:1",	  "compact", "wrk/sh",
-	"faults",     "none",	    "nodes: 1\n", "0.1",     UINT64_MAX,
-};
+static const struct recording_header header = { "echo 'a=b'", "nodes: 2\n", "bind:1", "compact",
+						"wrk/sh",     "faults",	    "none",   "nodes: 1\n",
+						"0.1",	      UINT64_MAX,   0 };
 
 static struct error err;
 

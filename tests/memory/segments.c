@@ -20,7 +20,7 @@ static void start(void)
 	ASSERT_EQ(0, array_grow(&threads.all, THREADS + 1));
 	for (uint32_t thread = 1; thread <= THREADS; thread++)
 		threads.all.items[thread].node = thread % NODES;
-	segments_start(&cut, &threads, true);
+	segments_start(&cut, &threads, true, false);
 }
 
 static void sample_page(uint32_t thread, uint16_t home, enum miss_cause cause, uint64_t cpu_ns)

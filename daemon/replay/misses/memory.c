@@ -55,7 +55,8 @@ static int start(struct memory *memory, struct error *err)
 			       SN_MAX_WORDS * (sizeof(struct access) + sizeof(struct page_note)));
 	memory->tally = (struct tally){ .accesses = &memory->result->accesses,
 					.attribution = memory->attribution };
-	segments_start(&memory->tally.segments, &memory->played, samples_pages);
+	segments_start(&memory->tally.segments, &memory->played, samples_pages,
+		       memory->options.untimed);
 	memory->result->accesses.matrix =
 		calloc((size_t)target->node_count * target->node_count, sizeof(double));
 	if (!memory->draft || !memory->result->accesses.matrix ||

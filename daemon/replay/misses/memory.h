@@ -27,6 +27,7 @@ struct memory_options {
 	const struct target *host; /* or NULL */
 	memory_source_fn *source;
 	void *context;
+	bool untimed; /* a recording of version 1, whose accesses have no times of their own */
 };
 
 /* Counts go straight into result->accesses. */

@@ -359,7 +359,6 @@ int memory_begin_batch(struct memory *memory, uint32_t thread, double now_ns, st
 		__builtin_prefetch(&batch->accesses[i]);
 	memory->level = max(memory->level, batch->level);
 	move_to(memory, thread, batch->node, batch->start_cpu_ns, batch->outside);
-	memory->tally.segments.coarse |= batch->untimed;
 	if (batch->glimpse || batch->untimed)
 		segments_glimpse(&memory->tally.segments, thread);
 	if (!batch->outside)

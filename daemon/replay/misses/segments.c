@@ -278,11 +278,12 @@ static struct cutter *cutter_of(struct segments *segments, uint32_t thread)
 	return cutter;
 }
 
-void segments_start(struct segments *segments, const struct threads *threads, bool of_pages)
+void segments_start(struct segments *segments, const struct threads *threads, bool of_pages,
+		    bool untimed)
 {
 	*segments = (struct segments){ .threads = threads,
 				       .of_pages = of_pages,
-				       .coarse = of_pages,
+				       .coarse = of_pages || untimed,
 				       .shortest_ns = SHORTEST_SEGMENT_NS };
 }
 

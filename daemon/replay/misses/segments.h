@@ -23,7 +23,8 @@ struct segments {
 	bool failed; /* for lack of memory; the calls below only set this */
 };
 
-void segments_start(struct segments *segments, const struct threads *threads, bool of_pages);
+void segments_start(struct segments *segments, const struct threads *threads, bool of_pages,
+		    bool untimed);
 
 void segments_add_miss(struct segments *segments, const struct miss *miss);
 /* A transaction that no core waits for. */
