@@ -5,6 +5,7 @@ BUILD=${BUILD:-$SOURCE/build}
 LIMIT_S=540
 PATH=$PATH:/usr/sbin:/sbin
 guest=$BUILD/guest
+nodes= kernel_options=
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 trap 'exit 1' INT TERM
@@ -35,25 +36,25 @@ add_program() {
 }
 
 # boot NODES ARGUMENTS: starts $work/root/init with a disk, and prints the console. Each node has one
-# CPU and 512 MiB.
+# CPU and 512 MiB, unless $nodes has other options for QEMU. $kernel_options go to the kernel.
 boot() {
 	chmod -R a+rX "$work/root"
 	(cd "$work/root" && find . | cpio --quiet -o -H newc -R 0:0) >"$work/initramfs"
 	mke2fs -q -t ext4 -b 4096 -E lazy_itable_init=0 "$work/disk" 256M >/dev/null
-	nodes=$(for node in $(seq 0 $(($1 - 1))); do
+	[ -n "$nodes" ] || nodes="-smp $1,sockets=$1 -m $(($1 * 512))M $(for node in $(seq 0 $(($1 - 1))); do
 		echo "-object memory-backend-ram,id=m$node,size=512M -numa node,memdev=m$node,cpus=$node"
-	done)
+	done)"
 	# With a thread for each CPU, QEMU can keep running a breakpoint that the kernel has patched
 	# out of its code again, as it does whenever a probe comes or goes. The guest then hangs.
 	timeout --foreground "$LIMIT_S" qemu-system-x86_64 -accel tcg,thread=single \
 		-cpu qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+xsave,+xsaveopt \
 		-nodefaults -nic none -display none -no-reboot \
-		-smp "$1,sockets=$1" -m $(($1 * 512))M $nodes \
+		$nodes \
 		-drive "file=$work/disk,if=none,id=disk,format=raw,cache=unsafe" \
 		-device nvme,drive=disk,serial=disk -serial "file:$work/console" \
 		-kernel "$kernel" -initrd "$work/initramfs" \
 		-append "console=ttyS0 quiet panic=-1 mitigations=off numa_balancing=disable \
-no_timer_check tsc=reliable cryptomgr.notests -- $2" || status=$?
+no_timer_check tsc=reliable cryptomgr.notests $kernel_options -- $2" || status=$?
 	tr -d '\r' <"$work/console"
 	return "${status:-0}"
 }
