@@ -7,6 +7,7 @@
 #include "daemon/replay/attribution/causes.h"
 #include "explore/advice/homes.h"
 #include "explore/advice/settings.h"
+#include "explore/advice/weights.h"
 
 /* A smaller gain is not worth a change. */
 #define NOTABLE_GAIN 0.02
@@ -162,8 +163,12 @@ static int try_settings(struct advisor *advisor)
 {
 	struct suggestion all[MAX_SUGGESTIONS];
 	size_t count = settings_suggest(advisor->result, all);
+	int weighed = weights_suggest(advisor->path, &advisor->options, advisor->result,
+				      all + count, advisor->err);
 
-	for (const struct suggestion *one = all; one < all + count; one++) {
+	if (weighed < 0)
+		return -1;
+	for (const struct suggestion *one = all; one < all + count + weighed; one++) {
 		struct trial trial = { .kind = one->set ? ADVICE_KERNEL : ADVICE_POLICY,
 				       .policy = one->set ? NULL : one->policy,
 				       .set = one->set };

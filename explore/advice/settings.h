@@ -3,7 +3,7 @@
 
 #include "daemon/replay/result/result.h"
 
-#define MAX_SUGGESTIONS 6
+#define MAX_SUGGESTIONS 4
 
 struct suggestion {
 	const char *set; /* as --set takes it, or NULL */
@@ -12,5 +12,5 @@ struct suggestion {
 	char how[768]; /* with a policy, the workload's command follows it */
 };
 
-/* Returns how many there are. */
+/* Returns how many there are, which leaves room for that of weights.h. */
 size_t settings_suggest(const struct result *result, struct suggestion all[MAX_SUGGESTIONS]);
