@@ -14,6 +14,8 @@ BENCH_PATH := $(abspath $(BUILD) $(BUILD)/tests/programs $(BUILD)/examples $(BUI
 
 $(BUILD)/bench/parallel: $(call objects,$(wildcard bench/parallel/*.c)) | $(BENCH_PROGRAMS)
 
+$(BUILD)/bench/placement: $(call objects,$(wildcard bench/placement/*.c))
+
 $(BUILD)/bench/calls: | $(BUILD)/bench/programs/calls
 
 # These take nothing from CFLAGS: bench/parallel.csv holds their counts at -O2.

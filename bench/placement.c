@@ -1,9 +1,12 @@
-/* What huge pages, balancing and tiering add to a replay. */
+/* What huge pages, balancing and tiering add to a replay, and whether pages end as in Linux. */
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "base/util.h"
 #include "bench/common/measure.h"
+#include "bench/placement/linux.h"
 
 #define RUNS 3
 #define NO_MODELS "--set os.huge_pages=never"
@@ -38,9 +41,8 @@ static double replay_s(const char *options)
 	return median(seconds, RUNS);
 }
 
-int main(void)
+static void print_costs(void)
 {
-	enter_scratch_folder();
 	printf("%-32s", "replay over one without");
 	for (size_t i = 0; i < ARRAY_SIZE(settings); i++)
 		printf(" %11s", settings[i].name);
@@ -59,5 +61,20 @@ int main(void)
 			printf(" %11.2f", replay_s(settings[i].options) / plain_s);
 	}
 	putchar('\n');
-	return 0;
+}
+
+/* `placement linux` and `placement costs` print one table. */
+int main(int argc, char **argv)
+{
+	const char *table = argc > 1 ? argv[1] : "";
+	char *boot = realpath("tests/placement/boot", NULL);
+	int status = 0;
+
+	enter_scratch_folder();
+	if (strcmp(table, "costs") != 0)
+		status = compare_with_linux(boot ?: "tests/placement/boot");
+	if (strcmp(table, "linux") != 0)
+		print_costs();
+	free(boot);
+	return status;
 }

@@ -27,6 +27,7 @@
 #define MIB (1L << 20)
 #define HUGE_PAGE (2 * MIB)
 #define USUAL_BYTES (2 * HUGE_PAGE)
+#define LAST_SHARE 50
 #define BUSY_BUFFERS 12
 #define READ_WRITE (PROT_READ | PROT_WRITE)
 #define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS)
@@ -47,6 +48,7 @@ struct way {
 struct use {
 	const char *name;
 	bool (*reads)(long worker, long stripe, bool late);
+	bool unmet; /* the workers do not meet between sweeps */
 };
 
 static struct worker {
@@ -596,6 +598,12 @@ static bool reads_all(long worker, long stripe, bool late)
 	return true;
 }
 
+static bool reads_with_partner(long worker, long stripe, bool late)
+{
+	(void)late;
+	return stripe % 2 == worker / 2;
+}
+
 static bool reads_neighbours_late(long worker, long stripe, bool late)
 {
 	return reads_own((worker + late) % WORKERS, stripe, late);
@@ -607,10 +615,13 @@ static bool reads_last_tenth(long worker, long stripe, bool late)
 }
 
 static const struct use uses[] = {
-	{ "private", reads_own },
-	{ "shared", reads_all },
-	{ "changing", reads_neighbours_late },
-	{ "hot-tenth", reads_last_tenth },
+	{ "private", reads_own, false },
+	{ "shared", reads_all, false },
+	{ "pairs", reads_with_partner, false },
+	{ "changing", reads_neighbours_late, false },
+	{ "hot-tenth", reads_last_tenth, false },
+	{ "private-unmet", reads_own, true },
+	{ "pairs-unmet", reads_with_partner, true },
 };
 
 /* Returns when the main thread and all workers have come. */
@@ -633,6 +644,18 @@ static void sweep(const struct worker *worker, bool late)
 	for (long stripe = 0; stripe < bytes / STRIPE; stripe++)
 		if (use->reads(worker->number, stripe, late))
 			read_every(array + stripe * STRIPE, STRIPE, LINE);
+}
+
+/* A result counts the accesses of this function apart, and so shows where the pages have ended. */
+static __attribute__((noinline)) void last_sweeps(const struct worker *worker)
+{
+	for (long stripe = 0; stripe < bytes / STRIPE; stripe++) {
+		const volatile char *start = array + stripe * STRIPE;
+
+		if (use->reads(worker->number, stripe, true))
+			for (long offset = 0; offset < STRIPE; offset += LINE)
+				(void)start[offset];
+	}
 }
 
 static void ask_kernel(struct worker *worker)
@@ -665,8 +688,12 @@ static void *work(void *argument)
 	meet();
 	meet();
 	for (long round = 0; round < sweeps; round++) {
-		sweep(worker, round >= sweeps / 2);
-		meet();
+		if (round >= sweeps - sweeps / LAST_SHARE)
+			last_sweeps(worker);
+		else
+			sweep(worker, round >= sweeps / 2);
+		if (!use->unmet || round == sweeps - 1)
+			meet();
 	}
 	meet();
 	if (getenv("ASK_KERNEL"))
@@ -690,7 +717,7 @@ static void run_workers(void)
 	meet();
 	simnuma_roi_begin();
 	meet();
-	for (long round = 0; round < sweeps; round++)
+	for (long round = use->unmet ? sweeps - 1 : 0; round < sweeps; round++)
 		meet();
 	simnuma_roi_end();
 	meet();
