@@ -149,16 +149,6 @@ static void charge_run(struct memory *memory, uint32_t number, struct access *ac
 					  &batch->work.on[ON_TARGET]);
 }
 
-static uint16_t lowest_rank(uint64_t address, uint64_t salt)
-{
-	uint32_t rank = UINT16_MAX;
-
-	for (uint64_t line = 0; line < SN_PAGE_LINES; line++)
-		rank = min(rank,
-			   sn_line_rank((address & -SN_PAGE_BYTES) + line * SN_LINE_BYTES, salt));
-	return (uint16_t)rank;
-}
-
 static int read_run(struct memory *memory, const struct sn_event *event, const __u64 *word,
 		    uint64_t code)
 {
@@ -176,7 +166,7 @@ static int read_run(struct memory *memory, const struct sn_event *event, const _
 	    frames_read_zeros(&memory->frames, recent->frame, event->thread, address, weight))
 		return 0;
 	if (balances && recent->frame->home == NO_HOME)
-		recent->frame->rank = lowest_rank(address, salt);
+		recent->frame->rank = moves_lowest_rank(&memory->moves, address, salt);
 	batch->count++;
 	*access = (struct access){
 		.turns = word[1] >> SN_RUN_TURNS_SHIFT & SN_RUN_MOST_TURNS,

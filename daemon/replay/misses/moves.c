@@ -9,6 +9,22 @@ static struct batch_trailer *trailer_of(struct batch *batch)
 	return (struct batch_trailer *)&batch->accesses[batch->count];
 }
 
+/* Ranks repeat after SN_TABLE_LINES. The lowest of 64 is far below the highest. */
+uint16_t moves_lowest_rank(struct moves *moves, uint64_t address, uint64_t salt)
+{
+	uint32_t *known =
+		&moves->lowest_ranks[(address >> SN_PAGE_SHIFT) % ARRAY_SIZE(moves->lowest_ranks)];
+	uint32_t rank = UINT16_MAX;
+
+	if (*known && *known >> 16 == (uint16_t)salt)
+		return (uint16_t)(*known - 1);
+	for (uint64_t line = 0; line < SN_PAGE_LINES; line++)
+		rank = min(rank,
+			   sn_line_rank((address & -SN_PAGE_BYTES) + line * SN_LINE_BYTES, salt));
+	*known = (uint32_t)(uint16_t)salt << 16 | (rank + 1);
+	return (uint16_t)rank;
+}
+
 void moves_note(struct memory *memory, const struct access *access, const struct frame *frame,
 		uint32_t thread, uint64_t address, uint32_t lines, uint32_t level)
 {

@@ -35,12 +35,16 @@ struct batch_trailer {
 /* A zeroed one is ready. */
 struct moves {
 	struct page_note notes[SN_MAX_WORDS]; /* of the draft */
+	uint32_t lowest_ranks[SN_TABLE_LINES / SN_PAGE_LINES]; /* by page: salt << 16 | rank + 1 */
 	struct os_clock clock;
 	uint64_t skipped_ns;
 	uint64_t inside_waiting; /* batches that the kernel has yet to see */
 	struct batches outside; /* copies that wait for those, all under thread 0 */
 	struct batch *next_outside; /* or NULL */
 };
+
+/* Of the lines of the page at this address. */
+uint16_t moves_lowest_rank(struct moves *moves, uint64_t address, uint64_t salt);
 
 /* Those that return an int return 0, or -1. */
 

@@ -72,11 +72,16 @@ void frames_prefetch(const struct frames *frames, uint32_t thread, const uint64_
 {
 	const struct space *space =
 		space_numbered(frames, frames->threads->all.items[thread].space);
+	const struct frame *found[SN_MAX_WORDS];
 
+	count = min(count, ARRAY_SIZE(found));
 	for (size_t i = 0; space && i < count; i++)
 		map_prefetch(&space->pages, pages[i]);
 	for (size_t i = 0; space && i < count; i++)
-		__builtin_prefetch(space_frame(space, pages[i]), 1);
+		__builtin_prefetch(found[i] = space_frame(space, pages[i]), 1);
+	for (size_t i = 0; space && frames->migration->moves_pages && i < count; i++)
+		if (found[i])
+			__builtin_prefetch(found[i]->page, 1);
 }
 
 uint32_t frames_likely_home(const struct frames *frames, uint32_t thread, uint64_t address)
@@ -339,6 +344,8 @@ static void choose_small(struct frames *frames, struct frame *frame, const struc
 		(uint16_t)home_if_huge(frames, fault, range, frame->home, home == NO_HOME);
 	if (frames->migration->moves_pages)
 		frame->page = page_for(frames, fault, frame->home, fault->weight);
+	if (frame->page)
+		frame->page->rank_plus_1 = frame->rank + 1;
 }
 
 static void choose_home(struct frames *frames, struct frame *frame, const struct fault *fault,
@@ -398,7 +405,8 @@ static void allocate(struct frames *frames, struct frame *frame, struct fault *f
 }
 
 /* The page as it was at the fork, which the sample may not have seen by then. */
-static struct frame *lent_frame(struct frames *frames, struct space *space, struct fault fault)
+static struct frame *lent_frame(struct frames *frames, struct space *space, struct fault fault,
+				uint16_t rank)
 {
 	struct frame *frame = frame_in(frames, space, fault.page);
 
@@ -407,6 +415,7 @@ static struct frame *lent_frame(struct frames *frames, struct space *space, stru
 		return NULL;
 	if (frame->home == NO_HOME || frame->copied) {
 		fault.space = space;
+		frame->rank = rank;
 		allocate(frames, frame, &fault);
 		frame->lent = true;
 	}
@@ -426,11 +435,11 @@ void frames_touch(struct frames *frames, struct frame *frame, uint32_t thread, u
 	fault = fault_at(space, address >> SN_PAGE_SHIFT, thread, write, weight);
 	own = touchers_find(&space->touchers, fault.page);
 	if (own.lent && space->children && frame_needs_home(frame, false) &&
-	    lent_frame(frames, space, fault) && !write)
+	    lent_frame(frames, space, fault, frame->rank) && !write)
 		return;
 	if (!write && !frame->shared && !is_told(own))
 		lender = lender_of(space, fault.page);
-	original = lender ? lent_frame(frames, lender, fault) : NULL;
+	original = lender ? lent_frame(frames, lender, fault, frame->rank) : NULL;
 	if (original)
 		borrow(frame, original, fault.page);
 	else if (!frame->lent || leave_to_children(frames, &fault, frame) || frame->borrowed)

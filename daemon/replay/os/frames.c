@@ -5,6 +5,31 @@
 #include "daemon/replay/os/migration/migration.h"
 #include "daemon/replay/os/space.h"
 
+/* A miss lasts about as long as freeing so many frames does. */
+#define AHEAD 8L
+
+static const struct frame *frame_of(const struct map_entry *entry)
+{
+	return entry->key != MAP_NO_KEY ? entry->pointer : NULL;
+}
+
+void frames_prefetch_ahead(const struct map_entry *entry, const struct map_entry *end)
+{
+	const struct frame *frame;
+
+	if (end - entry <= 3 * AHEAD)
+		return;
+	__builtin_prefetch(frame_of(entry + 3 * AHEAD), 1);
+	frame = frame_of(entry + 2 * AHEAD);
+	if (frame && frame->page)
+		__builtin_prefetch(frame->page, 1);
+	frame = frame_of(entry + AHEAD);
+	if (frame && frame->page) {
+		__builtin_prefetch(frame->page->older, 1);
+		__builtin_prefetch(frame->page->newer, 1);
+	}
+}
+
 void frame_release(struct frames *frames, struct frame *frame)
 {
 	if (frame->home != NO_HOME && !frame->page)
@@ -100,25 +125,9 @@ int frames_start(struct frames *frames, const char *policy, struct error *err)
 	return frames->migration ? 0 : -1;
 }
 
-static void thin_frames(struct frames *frames, const struct map *map, bool shared, uint32_t rank,
-			double factor)
-{
-	map_for_each(entry, map) {
-		const struct frame *frame = entry->pointer;
-
-		if (frame && frame->shared == shared && frame->page && !frame->page->huge)
-			page_recharge(&frames->pages, frame->page,
-				      frame->rank < rank ? frame->page->count * factor : 0);
-	}
-}
-
 void frames_thin(struct frames *frames, uint32_t rank, double factor)
 {
-	if (!frames->migration->moves_pages)
-		return;
-	thin_frames(frames, &frames->objects, true, rank, factor);
-	map_for_each(entry, &frames->spaces)
-		thin_frames(frames, &((struct space *)entry->pointer)->pages, false, rank, factor);
+	pages_thin(&frames->pages, rank, factor);
 }
 
 int frames_report(const struct frames *frames, struct result *result)

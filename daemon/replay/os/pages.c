@@ -75,8 +75,10 @@ static void add_slab(struct pages_by_node *pages)
 
 	if (!slab || !(*slab = aligned_alloc(SN_LINE_BYTES, SLAB_PAGES * sizeof(**slab))))
 		return;
-	for (size_t i = SLAB_PAGES; i--;)
+	for (size_t i = SLAB_PAGES; i--;) {
+		(*slab)[i].users = 0;
 		add_spare(pages, *slab + i);
+	}
 }
 
 struct page *page_new(struct pages_by_node *pages, uint32_t home, double count)
@@ -100,6 +102,15 @@ void page_recharge(struct pages_by_node *pages, struct page *page, double count)
 	count_lag(pages, page, -1);
 	page->count = (float)count;
 	count_lag(pages, page, 1);
+}
+
+void pages_thin(struct pages_by_node *pages, uint32_t rank, double factor)
+{
+	array_for_each(slab, &pages->slabs)
+		for (struct page *page = *slab; page && page < *slab + SLAB_PAGES; page++)
+			if (page->users && page->rank_plus_1 && page->count > 0)
+				page_recharge(pages, page,
+					      page->rank_plus_1 <= rank ? page->count * factor : 0);
 }
 
 /* Follows count_lag() with -1. */

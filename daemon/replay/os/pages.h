@@ -21,6 +21,7 @@ struct page {
 	uint32_t unplayed; /* uses */
 	uint32_t moved_in; /* the event in which the program last moved it */
 	uint16_t home;
+	uint16_t rank_plus_1; /* as its frame's, if it is a small page of the sample; else 0 */
 	bool huge;
 	bool movable; /* by the kind of its memory */
 	bool referenced; /* since reclaim last looked */
@@ -67,6 +68,9 @@ void page_let_go(struct pages_by_node *pages, struct page *page);
 void page_file_under(struct pages_by_node *pages, struct page *page, uint32_t home);
 
 void page_recharge(struct pages_by_node *pages, struct page *page, double count);
+
+/* Small pages from this rank on leave the sample, and the others stand in. */
+void pages_thin(struct pages_by_node *pages, uint32_t rank, double factor);
 
 /* The oldest movable page that has not been used since it was last passed over, or NULL. */
 struct page *page_to_reclaim(struct pages_by_node *pages, uint32_t node);

@@ -167,6 +167,7 @@ int space_change_range(struct frames *frames, struct space *space, const struct 
 		struct map_entry *entry =
 			moves ? map_insert(&space->pages, item->key - first + to) : NULL;
 
+		frames_prefetch_ahead(item, list.items + list.count);
 		frame_unmap(frames, entry ? entry->pointer : item->pointer);
 		if (entry)
 			entry->pointer = item->pointer;

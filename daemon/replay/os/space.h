@@ -46,6 +46,8 @@ static inline bool keeps_policy(uint64_t traits)
 /* Without memory, those below return NULL or else nonzero. */
 
 /* frames.c */
+/* For a loop that frees the frames of these entries in order. */
+void frames_prefetch_ahead(const struct map_entry *entry, const struct map_entry *end);
 void frame_release(struct frames *frames, struct frame *frame);
 void frame_unmap(struct frames *frames, struct frame *frame);
 

@@ -72,8 +72,10 @@ void space_end(struct frames *frames, struct space *space)
 	}
 	if (space->parent)
 		space->parent->children--;
-	map_for_each(entry, &space->pages)
+	map_for_each(entry, &space->pages) {
+		frames_prefetch_ahead(entry, space->pages.entries + space->pages.capacity);
 		frame_unmap(frames, entry->pointer);
+	}
 	map_for_each(entry, &space->huge_ranges)
 		range_free(frames, entry->pointer);
 	map_remove(&frames->spaces, space->number);
