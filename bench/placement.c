@@ -19,6 +19,8 @@ static const struct workload {
 } workloads[] = {
 	{ "answers gather 128 20000000 4", 512 },
 	{ "answers stream 2048 3 4", 8192 },
+	/* In those each thread fills its own array, so no page moves. Here most do. */
+	{ "placing serial-only private 8192 4", 8192 },
 };
 
 static const struct setting {
@@ -31,34 +33,41 @@ static const struct setting {
 
 static double replay_s(const char *options)
 {
-	double seconds[RUNS];
+	return measure("simnuma replay run.rec --set per_node.3.cores=0 "
+		       "--set node.memory.size=3GiB %s",
+		       options)
+		.cpu_s;
+}
 
-	for (int run = 0; run < RUNS; run++)
-		seconds[run] = measure("simnuma replay run.rec --set per_node.3.cores=0 "
-				       "--set node.memory.size=3GiB %s",
-				       options)
-				       .cpu_s;
-	return median(seconds, RUNS);
+/* The settings take turns, so that a drift of the host's speed meets all alike. */
+static void print_ratios(void)
+{
+	double ratios[ARRAY_SIZE(settings)][RUNS];
+
+	for (int run = 0; run < RUNS; run++) {
+		double plain_s = replay_s(NO_MODELS);
+
+		for (size_t i = 0; i < ARRAY_SIZE(settings); i++)
+			ratios[i][run] = replay_s(settings[i].options) / plain_s;
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(settings); i++)
+		printf(" %11.2f", median(ratios[i], RUNS));
 }
 
 static void print_costs(void)
 {
-	printf("%-32s", "replay over one without");
+	printf("%-36s", "replay over one without");
 	for (size_t i = 0; i < ARRAY_SIZE(settings); i++)
 		printf(" %11s", settings[i].name);
 	for (const struct workload *one = workloads; one < workloads + ARRAY_SIZE(workloads);
 	     one++) {
-		double plain_s;
-
-		printf("\n%-32s", one->command);
+		printf("\n%-36s", one->command);
 		if (sysconf(_SC_PHYS_PAGES) / 256 < one->mib + 1024) {
 			printf(" needs %ld MiB of memory", one->mib);
 			continue;
 		}
 		measure("simnuma run -t four-socket -o run.rec -- %s", one->command);
-		plain_s = replay_s(NO_MODELS);
-		for (size_t i = 0; i < ARRAY_SIZE(settings); i++)
-			printf(" %11.2f", replay_s(settings[i].options) / plain_s);
+		print_ratios();
 	}
 	putchar('\n');
 }
