@@ -1,6 +1,7 @@
 /*
  * Servers and runtimes. Each is recorded on one core and predicted for two, beside real runs on
- * two. Then it is recorded several times for 16 cores. `servers NAME...` runs only those.
+ * two, and several times for 16 cores. `servers NAME...` runs only those, and M=faults picks
+ * that capture mode.
  */
 #include <math.h>
 #include <stdbool.h>
@@ -12,9 +13,9 @@
 #include "bench/common/cores.h"
 #include "bench/common/measure.h"
 
-#define REAL_RUNS 3
 #define RECORDINGS 5
-#define RECORD "simnuma run -t host --set node.cores=%d --json result.json -- "
+#define RECORD \
+	"simnuma run -t host --set node.cores=%d --capture \"${M:-lines}\" --json result.json -- "
 
 static const char *const names[] = { "postgres", "mariadb", "memcached", "nginx", "jvm_parallel",
 				     "jvm_g1",	 "go",	    "tbb",	 "mpich" };
@@ -27,26 +28,33 @@ static double predict(const char *name, int cores, double *wall_s)
 	return result_number("result.json", "time", "target_s");
 }
 
-/* Returns the error for two cores. */
+static double spread_percent(const double *sorted)
+{
+	return 100 * (sorted[RECORDINGS - 1] / sorted[0] - 1);
+}
+
+/* Returns the error for two cores. Real and recorded runs take turns, since the host drifts. */
 static double compare(const char *name)
 {
-	double real[REAL_RUNS], many[RECORDINGS], wall_s, real_s, two_s, many_s, slowdown;
+	double real[RECORDINGS], many[RECORDINGS], wall_s, two_s = 0, slow_s = 0, real_s, many_s;
 
 	use_cores(2);
 	measure("'%s' prepare %s", script, name);
-	for (int run = 0; run < REAL_RUNS; run++)
+	for (int run = 0; run < RECORDINGS; run++) {
 		real[run] = measure("'%s' run %s", script, name).wall_s;
-	real_s = median(real, REAL_RUNS);
-	predict(name, 2, &wall_s);
-	slowdown = wall_s / real_s;
-	for (int run = 0; run < RECORDINGS; run++)
+		if (run == RECORDINGS / 2) {
+			use_cores(1);
+			two_s = predict(name, 2, &wall_s);
+			use_cores(2);
+			predict(name, 2, &slow_s);
+		}
 		many[run] = predict(name, 16, &wall_s);
+	}
+	real_s = median(real, RECORDINGS);
 	many_s = median(many, RECORDINGS);
-	use_cores(1);
-	two_s = predict(name, 2, &wall_s);
-	printf("%-14s %8.2f s %8.2f s %+7.1f%% %8.2f s %7.1f%% %9.2f\n", name, real_s, two_s,
-	       100 * (two_s / real_s - 1), many_s, 100 * (many[RECORDINGS - 1] / many[0] - 1),
-	       slowdown);
+	printf("%-14s %8.2f s %7.1f%% %8.2f s %+7.1f%% %8.2f s %7.1f%% %9.2f\n", name, real_s,
+	       spread_percent(real), two_s, 100 * (two_s / real_s - 1), many_s,
+	       spread_percent(many), slow_s / real_s);
 	return fabs(two_s / real_s - 1);
 }
 
@@ -73,8 +81,8 @@ int main(int argc, char **argv)
 		return 1;
 	}
 	enter_scratch_folder();
-	printf("%-14s %10s %10s %8s %10s %8s %9s\n", "workload", "two cores", "predicted", "error",
-	       "16 cores", "spread", "slowdown");
+	printf("%-14s %10s %8s %10s %8s %10s %8s %9s\n", "workload", "two cores", "spread",
+	       "predicted", "error", "16 cores", "spread", "slowdown");
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
 		double error;
 

@@ -32,8 +32,7 @@ void wait_outside(struct timeaxis *axis, struct life *life, uint64_t host_ns)
  * No event names what has ended a poll. If the thread then receives something, the guess is
  * withdrawn; if that came from outside, the guess is `doubtful`.
  */
-void guess_cause(struct timeaxis *axis, struct life *life, struct point cause,
-			uint64_t host_ns)
+void guess_cause(struct timeaxis *axis, struct life *life, struct point cause, uint64_t host_ns)
 {
 	struct outside_wait wait = outside_wait_of(axis, life, host_ns);
 	bool outside = !cause.steps || wait.length_ns > WAKE_DELAY_MAX_NS;

@@ -7,8 +7,7 @@
 /* Linux's default timer slack. A shorter sleep keeps no time, so it only backs off. */
 #define TIMER_SLACK_NS 50000
 
-void nap(struct timeaxis *axis, struct life *life, uint64_t key, uint64_t length_ns,
-		bool is_tick)
+void nap(struct timeaxis *axis, struct life *life, uint64_t key, uint64_t length_ns, bool is_tick)
 {
 	struct naps *naps = &life->naps;
 
