@@ -166,6 +166,13 @@ enum sn_accesses_arg {
 #define SN_RUN_TURNS_SHIFT 32
 #define SN_RUN_MOST_TURNS 0xffffffU
 #define SN_RUN_USES_SHIFT 56
+/*
+ * A flag of SN_ACCESSES: the two lowest bits of each last time give the quarter of the line where
+ * the run began. That tells apart the small allocations that share a line.
+ */
+#define SN_WITH_QUARTERS 1
+#define SN_QUARTER_BYTES 16
+#define SN_RUN_QUARTER_MASK 3ULL
 
 /* How the lines of one page were last reached. */
 struct sn_stream {

@@ -39,9 +39,10 @@ static uint64_t times_of(const struct open_run *run, bool hot, uint64_t per_ns)
 	uint64_t word = fraction(first_ns, per_ns) | (uint64_t)min(run->uses, (uint32_t)UINT8_MAX)
 							     << SN_RUN_USES_SHIFT;
 
+	word |= (uint64_t)run->quarter << SN_RUN_TIME_BITS;
 	if (!repeats)
 		return word | 1ULL << SN_RUN_TURNS_SHIFT;
-	return word | fraction(run->last_ns, per_ns) << SN_RUN_TIME_BITS |
+	return word | (fraction(run->last_ns, per_ns) & ~SN_RUN_QUARTER_MASK) << SN_RUN_TIME_BITS |
 	       (uint64_t)min(run->turns, SN_RUN_MOST_TURNS) << SN_RUN_TURNS_SHIFT;
 }
 
@@ -88,7 +89,7 @@ void fold_flush(struct thread *thread)
 					  take_instruction_rate(fold) << SN_INSTRUCTION_RATE_SHIFT;
 	rate_charge(thread, 0, fold->sampled_runs, 0);
 	fold->words = fold->runs = fold->sampled_runs = 0;
-	event_emit(thread, SN_ACCESSES, 0, room->words, words);
+	event_emit(thread, SN_ACCESSES, SN_WITH_QUARTERS, room->words, words);
 	fold->level = sample_level();
 }
 
@@ -263,6 +264,7 @@ static inline void take(struct thread *thread, const struct accesses *accesses, 
 
 	if (!run) {
 		run = open_run(thread, accesses, word, key_of(word));
+		run->quarter = (uint8_t)(__builtin_ctzll(bytes | 1ULL << 63) / SN_QUARTER_BYTES);
 		*slot_of(thread, word) = (uint16_t)(run - room->runs);
 	} else if (run->drain != fold->drain ||
 		   ((accesses->atomic || run->turn_bytes & bytes) && run->turn_sites & site)) {

@@ -18,6 +18,7 @@ struct open_run {
 	uint32_t code, uses; /* the low bits of its first instruction, and how often that came */
 	uint16_t word;
 	uint16_t drain; /* of its present turn */
+	uint8_t quarter; /* of the line, where it began */
 };
 
 struct fold {

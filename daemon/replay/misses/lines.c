@@ -149,6 +149,19 @@ static void charge_run(struct memory *memory, uint32_t number, struct access *ac
 					  &batch->work.on[ON_TARGET]);
 }
 
+/* Takes the quarter out of the last time. Returns an address within it, or else the line's. */
+static uint64_t take_quarter(const struct sn_event *event, struct access *access, uint64_t line)
+{
+	uint64_t quarter = access->last & SN_RUN_QUARTER_MASK;
+
+	if (!(event->flags & SN_WITH_QUARTERS))
+		return line;
+	access->last -= quarter;
+	if (access->turns > 1)
+		access->last = max(access->last, access->first);
+	return line + quarter * SN_QUARTER_BYTES + 1;
+}
+
 static int read_run(struct memory *memory, const struct sn_event *event, const __u64 *word,
 		    uint64_t code)
 {
@@ -171,13 +184,14 @@ static int read_run(struct memory *memory, const struct sn_event *event, const _
 	*access = (struct access){
 		.turns = word[1] >> SN_RUN_TURNS_SHIFT & SN_RUN_MOST_TURNS,
 		.uses = clamp(word[1] >> SN_RUN_USES_SHIFT, 1, MOST_USES),
-		.cell = attribution_cell(memory->attribution, event->thread, address, code),
 		.first = (uint16_t)word[1],
 		.last = (uint16_t)(word[1] >> SN_RUN_TIME_BITS),
 		.rank = (uint16_t)sn_line_rank(address, salt),
 		.flags = word[0] & (SN_RUN_WRITE | SN_RUN_ATOMIC | SN_RUN_PREFETCHED | SN_RUN_HOT),
 		.parallelism = word[0] >> SN_RUN_PARALLELISM_SHIFT & SN_MAX_PARALLELISM,
 	};
+	access->cell = attribution_cell(memory->attribution, event->thread,
+					take_quarter(event, access, address), code);
 	access_locate(memory, access, recent->frame, event->thread, address, weight);
 	if (!hot && memory->options.host)
 		charge_run(memory, event->thread, access, recent);
