@@ -20,3 +20,6 @@ static inline struct caller caller_of(const struct call *call)
 /* Emits an event of enum sn_stack_arg, about the memory at `start`. */
 void stack_tell(struct thread *thread, uint8_t type, uint8_t flags, uint64_t start, uint64_t bytes,
 		struct caller caller);
+
+/* Tells the daemon that a range is a thread's stack. */
+void stack_tell_range(struct thread *thread, uint64_t start, uint64_t bytes);

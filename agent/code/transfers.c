@@ -5,6 +5,7 @@
 #include "agent/code/stack.h"
 #include "agent/events.h"
 
+/* From here on the copy of the stack, 2 KiB, is a small part of what the call copies. */
 #define LEAST_BYTES (32 << 10)
 
 static long on_transfer(struct call *call)

@@ -41,10 +41,25 @@ enum sn_code_event {
 	SN_SYNC_CALL_RAW,
 	/* The same, as it is recorded. arg: file or 0, offset. */
 	SN_SYNC_CALL,
+
+	/*
+	 * The name of an instruction that was made at run time; these come just before SN_END and
+	 * have no thread. arg: address space, address, and two texts: the name and the file that
+	 * gave it.
+	 */
+	SN_GENERATED,
+	/* A line of a source file, likewise. arg: its number, and two texts: the file and the line.
+	 */
+	SN_SOURCE_LINE,
 };
+
+/* So many lines before and after that of an instruction are recorded with it. */
+#define SN_CONTEXT_LINES 3
 
 /* Of SN_ALLOCATED and SN_ALLOCATED_RAW: by mmap(), not by the allocator. */
 #define SN_MAPPED 1
+/* Of SN_ALLOCATED: a thread's stack. No calls follow. */
+#define SN_STACK 2
 
 enum sn_stack_arg {
 	SN_STACK_START,
