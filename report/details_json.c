@@ -71,6 +71,7 @@ static json_t *objects_json(const struct result_details *details)
 		[OBJECT_HEAP] = "heap",
 		[OBJECT_MAPPING] = "mapping",
 		[OBJECT_GLOBAL] = "global",
+		[OBJECT_STACK] = "stack",
 	};
 	json_t *objects = json_array();
 

@@ -223,6 +223,14 @@ location_t layout_locate(const struct layout *layout, uint32_t thread, uint64_t 
 	return image ? location_make(image->owner, address - image->bias) : 0;
 }
 
+location_t layout_locate_code(const struct layout *layout, uint32_t thread, uint64_t address)
+{
+	const struct layout_space *space = space_of(layout, thread);
+	location_t location = layout_locate(layout, thread, address);
+
+	return location || !space ? location : location_generated(space->number, address);
+}
+
 const struct extent *layout_allocation(const struct layout *layout, uint32_t thread, uint64_t start,
 				       uint64_t bytes)
 {
@@ -254,4 +262,12 @@ bool is_system_library(const char *path)
 						 "libgfortran", NULL };
 
 	return starts_with_any(basename(path), libraries);
+}
+
+bool is_system_source(const char *path)
+{
+	static const char *const folders[] = { "/usr/include/", "/usr/lib/", "/usr/bin/../",
+					       "/rustc/", NULL };
+
+	return starts_with_any(path, folders);
 }

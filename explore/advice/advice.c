@@ -9,8 +9,9 @@
 #include "explore/advice/settings.h"
 #include "explore/advice/weights.h"
 
-/* A smaller gain is not worth a change. */
-#define NOTABLE_GAIN 0.02
+/* A smaller gain is within the noise of the simulated stall. */
+#define NOTABLE_GAIN SLICE_NOISE
+/* Two changes that are closer than that noise for each, added as squares, count as a tie. */
 #define WORTH_CODING 0.03
 #define TEXT_BYTES 1024
 
@@ -241,8 +242,8 @@ static int try_unsharing(struct advisor *advisor, const struct result_finding *f
 	if (!padding && finding->kind != FINDING_SHARING)
 		return 0;
 	object = &advisor->result->details.objects.items[finding->object];
-	snprintf(trial.change, sizeof(trial.change), "give each thread its own %s of %s",
-		 padding ? "lines" : "copy", object->name);
+	snprintf(trial.change, sizeof(trial.change), "end the %ssharing of %s",
+		 padding ? "false " : "", object->name);
 	snprintf(
 		trial.how, sizeof(trial.how),
 		padding ? "pad and align to 64 bytes what each thread writes in %s"

@@ -2,11 +2,16 @@
 
 #include "daemon/replay/os/memory.h"
 
-/* A page's own user is believed after this many visits, if it leads by this share. */
+/*
+ * A page's own user is believed after this many visits, if it leads by this share. A lead of 0.6 is
+ * four visits in five, and by chance one of two nodes gets 7 of 8 for only 7% of the pages.
+ */
 #define CONVINCING_VISITS 8
 #define CONVINCING_LEAD 0.6
-/* Of the pages with a user, these many must be convincing or agree with a neighbour. */
+/* Of the pages with a user, these must be convincing or agree with a neighbour. By chance half at
+ * most do. */
 #define STEADY_SHARE 0.7
+/* At random, half of the steps between users rise, and 15 of 16 in one array of 4,000. */
 #define ORDERED_SHARE 0.9
 #define FEWEST_STEPS 16
 

@@ -1,5 +1,4 @@
-/* Shared by annotator.c and sync_calls.c, which follow the events, and resolve.c, which ends the
- * recording. */
+/* Shared by annotator.c and sync_calls.c, which follow the events, and the files that end them. */
 #pragma once
 
 #include "daemon/record/symbols/binary.h"
@@ -36,7 +35,16 @@ struct annotations {
 	ARRAY(struct transfer) transfers; /* by thread */
 	ARRAY(struct code_slots *) slots; /* by thread */
 	ARRAY(struct sync_calls *) sync_calls; /* by thread */
+	struct map space_of_pid; /* the last that it had */
 };
+
+/* A line whose text is worth recording. */
+struct quote {
+	char *file;
+	uint32_t line;
+};
+
+typedef ARRAY(struct quote) quote_list;
 
 static inline struct binary *annotations_file(const struct annotations *state, location_t location)
 {
@@ -54,3 +62,11 @@ int sync_call_write(struct annotations *state, const struct sn_event *raw);
 void sync_calls_close(struct annotations *state, size_t thread);
 
 int annotations_resolve(struct annotations *state);
+
+/* quotes.c: notes a line of the binary's source, and in the end records the text of all. */
+int quotes_add(quote_list *quotes, const struct binary *binary, const char *file, uint32_t line);
+int quotes_write(struct annotations *state, quote_list *quotes);
+
+/* generated.c: takes each SN_START, and in the end names the generated code that was seen. */
+int generated_note_start(struct annotations *state, const struct sn_event *start);
+int generated_write(struct annotations *state);

@@ -9,9 +9,11 @@
 #include "daemon/record/symbols/annotations.h"
 #include "daemon/record/symbols/unwind.h"
 
+/* The largest of each file, at about 50 bytes each in the recording. */
 #define MOST_VARIABLES 4096
 /* A line that is fought over is seldom glimpsed and costs much. */
 #define GLIMPSE_LINES 1024
+/* Two of them fit an event of SN_MAX_WORDS. */
 #define MOST_TEXT_BYTES 3000
 
 struct code_slot {
@@ -283,7 +285,7 @@ static int write_accesses(struct annotations *state, const struct sn_event *even
 			if (weigh(state, slot->location, slot->lines))
 				return -1;
 			*slot = (struct code_slot){
-				layout_locate(&state->layout, event->thread, code), 0
+				layout_locate_code(&state->layout, event->thread, code), 0
 			};
 			word[0] = (word[0] & ~SN_LINE_ADDRESS) | code;
 			word[1] = 0;
@@ -318,7 +320,7 @@ static int close_slots(struct annotations *state, size_t thread)
 static int weigh_code(struct annotations *state, const struct sn_event *event, uint64_t code,
 		      uint64_t lines)
 {
-	return weigh(state, layout_locate(&state->layout, event->thread, code), lines);
+	return weigh(state, layout_locate_code(&state->layout, event->thread, code), lines);
 }
 
 static int write_visit(struct annotations *state, const struct sn_event *event)
@@ -354,13 +356,17 @@ static int follow(struct annotations *state, const struct sn_event *event)
 		for (size_t thread = 0; thread < state->slots.count; thread++)
 			if (close_slots(state, thread))
 				return -1;
-		return annotations_resolve(state);
+		return annotations_resolve(state) ?: generated_write(state);
 	}
 	if (event->thread >= THREADS_MAX)
 		return 0;
 	switch (event->type) {
 	case SN_GLIMPSE:
 		return weigh_glimpse(state, event);
+	case SN_START:
+		return generated_note_start(state, event) || layout_observe(&state->layout, event)
+			       ? error_no_memory(state->err)
+			       : 0;
 	case SN_EXIT:
 		sync_calls_close(state, event->thread);
 		if (close_slots(state, event->thread))
@@ -418,6 +424,7 @@ void annotator_clear(struct annotator *annotator)
 	map_free(&state->chains_by_hash);
 	map_free(&state->files_by_identity);
 	map_free(&state->weights);
+	map_free(&state->space_of_pid);
 	layout_clear(&state->layout);
 	free(state);
 	annotator->state = NULL;

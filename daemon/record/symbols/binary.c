@@ -132,6 +132,7 @@ struct binary *binary_open(const char *path, uint64_t identity)
 	binary->elf = elf;
 	binary->identity = identity;
 	binary->inode = status.st_ino;
+	binary->modified = status.st_mtim;
 	if (!find_section(elf, ".debug_info", &header))
 		find_debug_file(binary);
 	return binary;

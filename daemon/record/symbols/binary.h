@@ -8,6 +8,7 @@
 #include <elfutils/libdw.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <time.h>
 
 #include "base/array.h"
 #include "base/map.h"
@@ -28,6 +29,7 @@ struct unit_range {
 struct binary {
 	char *path;
 	uint64_t identity, inode;
+	struct timespec modified;
 	Elf *elf; /* NULL if the file could not be read */
 	Elf *debug; /* the separate debug file, or NULL */
 	bool functions_read, dwarf_read;

@@ -6,6 +6,7 @@
 #include "daemon/record/symbols/annotations.h"
 #include "daemon/record/symbols/source.h"
 
+/* About 2 MB of names. The rest keep their module and offset. */
 #define MOST_LOCATIONS 20000
 /* These many get a source line however long that takes; the rest, while there is time. */
 #define SURE_LOCATIONS 100
@@ -61,7 +62,8 @@ static enum depth choose_depth(const struct annotations *state, const struct bin
 		       : DEPTH_FUNCTION;
 }
 
-static int write_sources(struct annotations *state, location_t location, enum depth depth)
+static int write_sources(struct annotations *state, location_t location, enum depth depth,
+			 quote_list *quotes)
 {
 	struct binary *binary = annotations_file(state, location);
 	uint64_t offset = location_offset(location);
@@ -78,11 +80,14 @@ static int write_sources(struct annotations *state, location_t location, enum de
 		if (annotations_write(state, SN_SOURCE, arg, ARRAY_SIZE(arg), source->function,
 				      source->file))
 			return -1;
+		if (quotes_add(quotes, binary, source->file, source->line))
+			return error_no_memory(state->err);
 	}
 	return 0;
 }
 
-static int resolve(struct annotations *state, struct weighed *list, struct file_plan *plans)
+static int resolve(struct annotations *state, struct weighed *list, struct file_plan *plans,
+		   quote_list *quotes)
 {
 	uint64_t until_ns =
 		now_ns() + max(LEAST_TIME_NS, (uint64_t)(SHARE_OF_RUN * state->host_ns));
@@ -106,7 +111,7 @@ static int resolve(struct annotations *state, struct weighed *list, struct file_
 
 		if (depth == DEPTH_LINE && i >= SURE_LOCATIONS && now_ns() > until_ns)
 			depth = DEPTH_FUNCTION;
-		if (write_sources(state, list[i].location, depth))
+		if (write_sources(state, list[i].location, depth, quotes))
 			return -1;
 	}
 	return 0;
@@ -116,8 +121,14 @@ int annotations_resolve(struct annotations *state)
 {
 	struct weighed *list = calloc(state->weights.count + 1, sizeof(*list));
 	struct file_plan *plans = calloc(state->files.count + 1, sizeof(*plans));
-	int status = list && plans ? resolve(state, list, plans) : error_no_memory(state->err);
+	quote_list quotes = { 0 };
+	int status =
+		list && plans ? resolve(state, list, plans, &quotes) : error_no_memory(state->err);
 
+	status = status ?: quotes_write(state, &quotes);
+	array_for_each(quote, &quotes)
+		free(quote->file);
+	array_free(&quotes);
 	free(list);
 	free(plans);
 	return status;

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+/* Bounds the recursion on damaged DWARF; compilers nest far less deeply. */
 #define MAX_DEPTH 64
 
 /* Clang and Go write no table of addresses, so the units' own ranges are read. */

@@ -4,6 +4,7 @@
 #include "base/util.h"
 #include "daemon/replay/attribution/ledger.h"
 
+/* Periods double as a thread's life grows, so this only bounds how fine they are. */
 #define FIRST_PERIOD_NS 1000000
 /* A local access stalls only in queues. Beside remote ones it gets this much of their blame. */
 #define LOCAL_WAIT 0.1
@@ -77,9 +78,16 @@ void survey_clear(struct survey *survey)
 	map_free(&survey->object_of_key);
 }
 
+static enum object_kind kind_of(const struct sn_event *allocated)
+{
+	if (allocated->flags & SN_STACK)
+		return OBJECT_STACK;
+	return allocated->flags & SN_MAPPED ? OBJECT_MAPPING : OBJECT_HEAP;
+}
+
 static int allocate(struct attribution *attribution, const struct sn_event *event)
 {
-	struct holder model = { .kind = event->flags & SN_MAPPED ? OBJECT_MAPPING : OBJECT_HEAP };
+	struct holder model = { .kind = kind_of(event) };
 	uint64_t key = model.kind;
 	struct holder *holder;
 	uint32_t index;
@@ -91,7 +99,9 @@ static int allocate(struct attribution *attribution, const struct sn_event *even
 	}
 	index = holder_for(attribution, key, &model);
 	holder = &attribution->holders.items[index];
-	holder->bytes = max(holder->bytes, sn_arg(event, 1));
+	/* The size of a stack is only a limit. */
+	if (model.kind != OBJECT_STACK)
+		holder->bytes = max(holder->bytes, sn_arg(event, 1));
 	holder->allocations++;
 	return layout_allocate(&attribution->layout, event, index);
 }
@@ -109,19 +119,22 @@ static void widen_gap(const struct attribution *attribution, uint32_t thread, ui
 	}
 }
 
-/* The holder of the line at `line`. [*start, *end) then holds lines that have the same. */
-static uint32_t find_holder(struct attribution *attribution, uint32_t thread, uint64_t line,
+/* The holder of an address, as attribution_cell() takes it. All of [*start, *end) has the same. */
+static uint32_t find_holder(struct attribution *attribution, uint32_t thread, uint64_t address,
 			    uint64_t *start, uint64_t *end)
 {
+	uint64_t line = address & -SN_LINE_BYTES;
 	location_t location = layout_locate(&attribution->layout, thread, line);
 	struct holder model = { .kind = OBJECT_GLOBAL };
 	const struct variable *variable;
 	const struct extent *extent;
 
-	*start = line;
-	*end = line + 1;
+	*start = address;
+	*end = address + 1;
 	if (!location) {
-		extent = layout_allocation(&attribution->layout, thread, line, SN_LINE_BYTES);
+		extent =
+			layout_allocation(&attribution->layout, thread, address & -SN_QUARTER_BYTES,
+					  address == line ? SN_LINE_BYTES : SN_QUARTER_BYTES);
 		if (extent && extent->end - extent->start >= SN_PAGE_BYTES) {
 			*start = extent->start;
 			*end = extent->end - SN_LINE_BYTES;
@@ -140,6 +153,41 @@ static uint32_t find_holder(struct attribution *attribution, uint32_t thread, ui
 	return holder_for(attribution, key_of(model.kind, model.location), &model);
 }
 
+static void add_to(struct attribution *attribution, struct map *map, uint64_t key, double amount)
+{
+	struct map_entry *entry = map_insert(map, key);
+
+	if (entry)
+		entry->real += amount;
+	attribution->failed |= !entry;
+}
+
+static void count_touch(struct attribution *attribution, const struct first_touch *touch,
+			double sign)
+{
+	struct cell *cell = &attribution->cells.items[touch->cell];
+
+	cell->pages += sign * touch->weight;
+	cell->pages_at_toucher += touch->at_toucher ? sign * touch->weight : 0;
+	add_to(attribution, &attribution->first_touches,
+	       (uint64_t)touch->cell << 32 | touch->thread, sign * touch->weight);
+}
+
+/* An allocator touches a page before it returns a block there. The block's first use inherits that.
+ */
+static void inherit_touch(struct attribution *attribution, uint32_t space, uint64_t page,
+			  uint32_t cell)
+{
+	struct first_touch *touch = &attribution->nameless[page % NAMELESS_TOUCHES];
+
+	if (!(touch->weight > 0) || touch->page != page || touch->space != space)
+		return;
+	count_touch(attribution, touch, -1);
+	touch->cell = cell;
+	count_touch(attribution, touch, 1);
+	touch->weight = 0;
+}
+
 uint32_t attribution_cell(struct attribution *attribution, uint32_t thread, uint64_t address,
 			  uint64_t code)
 {
@@ -152,9 +200,8 @@ uint32_t attribution_cell(struct attribution *attribution, uint32_t thread, uint
 	    recent->space == space && address >= recent->start && address < recent->end)
 		return recent->cell;
 	recent->generation = 0;
-	model.code = layout_locate(&attribution->layout, thread, code);
-	model.holder = find_holder(attribution, thread, address & -SN_LINE_BYTES, &recent->start,
-				   &recent->end);
+	model.code = layout_locate_code(&attribution->layout, thread, code);
+	model.holder = find_holder(attribution, thread, address, &recent->start, &recent->end);
 	entry = map_insert(&attribution->cells_by_key, key_of(model.code, model.holder));
 	if (!entry || (!entry->value && !array_push(&attribution->cells))) {
 		attribution->failed = true;
@@ -164,19 +211,12 @@ uint32_t attribution_cell(struct attribution *attribution, uint32_t thread, uint
 		entry->value = attribution->cells.count - 1;
 		attribution->cells.items[entry->value] = model;
 	}
+	if (model.holder)
+		inherit_touch(attribution, space, address >> SN_PAGE_SHIFT, (uint32_t)entry->value);
 	recent->generation = attribution->generation;
 	recent->code = code;
 	recent->space = space;
 	return recent->cell = (uint32_t)entry->value;
-}
-
-static void add_to(struct attribution *attribution, struct map *map, uint64_t key, double amount)
-{
-	struct map_entry *entry = map_insert(map, key);
-
-	if (entry)
-		entry->real += amount;
-	attribution->failed |= !entry;
 }
 
 static void double_periods(struct attribution *attribution, struct thread_waits *waits)
@@ -254,14 +294,15 @@ uint32_t attribution_place(struct attribution *attribution, uint32_t thread, uin
 {
 	const struct remedy *remedy = attribution->remedy;
 	struct page_use *use = attribution->survey ? array_push(&attribution->survey->pages) : NULL;
-	uint64_t index = attribution->placed++;
+	uint64_t index = attribution->placed++, page = address >> SN_PAGE_SHIFT;
+	uint32_t space = attribution->threads->all.items[thread].space;
 
-	attribution->first_touch = (struct first_touch){ thread, weight };
+	attribution->first_touch = (struct first_touch){
+		.page = page, .space = space, .thread = thread, .weight = weight
+	};
 	attribution->failed |= attribution->survey && !use;
 	if (use)
-		*use = (struct page_use){ .page = address >> SN_PAGE_SHIFT,
-					  .space = attribution->threads->all.items[thread].space,
-					  .node = ANY_NODE };
+		*use = (struct page_use){ .page = page, .space = space, .node = ANY_NODE };
 	return remedy && remedy->homes && index < remedy->survey->pages.count ? remedy->homes[index]
 									      : ANY_NODE;
 }
@@ -269,15 +310,14 @@ uint32_t attribution_place(struct attribution *attribution, uint32_t thread, uin
 void attribution_placed(struct attribution *attribution, uint32_t cell, uint32_t home)
 {
 	struct first_touch *touch = &attribution->first_touch;
-	struct cell *toucher = &attribution->cells.items[cell];
 
 	if (!(touch->weight > 0))
 		return;
-	toucher->pages += touch->weight;
-	toucher->pages_at_toucher +=
-		home == attribution->threads->all.items[touch->thread].node ? touch->weight : 0;
-	add_to(attribution, &attribution->first_touches,
-	       (uint64_t)toucher->holder << 32 | touch->thread, touch->weight);
+	touch->cell = cell;
+	touch->at_toucher = home == attribution->threads->all.items[touch->thread].node;
+	count_touch(attribution, touch, 1);
+	if (!attribution->cells.items[cell].holder)
+		attribution->nameless[touch->page % NAMELESS_TOUCHES] = *touch;
 	touch->weight = 0;
 }
 
@@ -307,6 +347,7 @@ void attribution_miss(struct attribution *attribution, const struct miss *miss)
 	if (miss->transaction.kind == TRANSACTION_REMOTE_CACHE)
 		return;
 	*(remote ? &cell->cost.remote : &cell->cost.local) += miss->weight;
+	cell->cost.samples += remote;
 	if (remote && miss->cause == MISS_COHERENCE)
 		cell->cost.coherence += miss->weight;
 	if (attribution->survey)

@@ -49,7 +49,10 @@ void attribution_free(struct attribution *attribution);
 /* These four come in host order. The first takes every event, and returns -1 without memory. */
 int attribution_observe(struct attribution *attribution, const struct sn_event *event);
 
-/* The number of the cell for an instruction and the object at an address. */
+/*
+ * The number of the cell for an instruction and the object at an address. The start of a line
+ * stands for all of it, and any other address for its quarter.
+ */
 uint32_t attribution_cell(struct attribution *attribution, uint32_t thread, uint64_t address,
 			  uint64_t code);
 

@@ -5,41 +5,57 @@
 #include <stdio.h>
 #include <string.h>
 
-/* Of the threads' running time. A smaller stall has no cause that is worth naming. */
-#define NOTABLE_STALL 0.02
+/* Of the remote accesses or of the stall. Counts are not known better; see docs/capture.md. */
 #define NOTABLE_OBJECT 0.03
-#define NEARLY_ALL 0.9
+/* Of the threads' running time. Less would be printed as 0%. */
+#define LEAST_COST 0.005
+/* Of the same. A stall this large often lengthens the waits too, so its causes go before theirs. */
+#define LEADING_STALL 0.1
+/* 256 KiB, which a core's own cache holds. Where smaller data lies hardly matters. */
 #define FEWEST_SERIAL_PAGES 64
-#define NOTABLY_REMOTE 0.15
+/* Of an object's pages. The rest may be the allocator's, or lie at its ends. */
+#define NEARLY_ALL 0.9
 /* Reading what another thread has set up moves each line once. A fight moves it again and again. */
 #define MOVES_IN_A_FIGHT 8
+/* From here on, a queue with fixed service times makes a request wait about three times its
+ * service. */
 #define SATURATED 0.85
+/* Of the run. A shorter peak counts only if it explains the stall. */
 #define LONG_BUSY 0.2
+/* As many as the summary shows. Each costs a replay under --advise. */
 #define MOST_FIGHTS 3
-/* Of the predicted time. Without such a wait the run would be a third faster. */
-#define NOTABLE_WAIT 0.25
 
-static struct time_parts all_threads(const struct result *result)
+struct time_parts parts_of_all_threads(const struct result *result)
 {
 	struct time_parts sum = { 0 };
 
-	array_for_each(thread, &result->threads) {
-		sum.inst_s += thread->parts.inst_s;
-		sum.rmem_s += thread->parts.rmem_s;
-	}
+	array_for_each(thread, &result->threads)
+		time_parts_add(&sum, &thread->parts);
 	return sum;
+}
+
+static double running_s(const struct result *result)
+{
+	struct time_parts sum = parts_of_all_threads(result);
+
+	return sum.inst_s + sum.rmem_s;
+}
+
+static bool cost_matters(const struct result *result, const struct result_cost *cost)
+{
+	return cost->samples >= FEWEST_SAMPLES &&
+	       (cost->remote > NOTABLE_OBJECT * result->accesses.remote ||
+		cost->stall_s > NOTABLE_OBJECT * parts_of_all_threads(result).rmem_s);
 }
 
 bool object_matters(const struct result *result, const struct result_object *object)
 {
-	return object->cost.remote > NOTABLE_OBJECT * result->accesses.remote ||
-	       (object->cost.remote > 0 &&
-		object->cost.stall_s > NOTABLE_OBJECT * all_threads(result).rmem_s);
+	return cost_matters(result, &object->cost);
 }
 
-__attribute__((format(printf, 4, 5))) static int add(struct result *result, enum finding_kind kind,
+__attribute__((format(printf, 5, 6))) static int add(struct result *result, enum finding_kind kind,
 						     const struct result_object *object,
-						     const char *format, ...)
+						     double stall_s, const char *format, ...)
 {
 	struct result_finding *finding = array_push(&result->details.findings);
 	va_list args;
@@ -47,6 +63,7 @@ __attribute__((format(printf, 4, 5))) static int add(struct result *result, enum
 	if (!finding)
 		return -1;
 	finding->kind = kind;
+	finding->stall_s = stall_s;
 	finding->object = object ? (uint32_t)(object - result->details.objects.items) : NO_OBJECT;
 	va_start(args, format);
 	if (vasprintf(&finding->text, format, args) < 0)
@@ -64,64 +81,75 @@ static bool is_fought_over(const struct result_object *object)
 		object->cost.coherence > MOVES_IN_A_FIGHT * lines);
 }
 
-static bool is_initialised_serially(const struct result_object *object)
+static bool is_initialised_serially(const struct result *result, const struct result_object *object)
 {
-	return object->pages >= FEWEST_SERIAL_PAGES &&
-	       object->first_thread_pages >= NEARLY_ALL * object->pages &&
-	       object->pages_at_toucher >= NEARLY_ALL * object->pages &&
-	       object->cost.remote > NOTABLY_REMOTE * (object->cost.remote + object->cost.local) &&
-	       !is_fought_over(object);
+	return object->serial.pages >= FEWEST_SERIAL_PAGES &&
+	       cost_matters(result, &object->serial.cost) &&
+	       object->serial.thread < result->threads.count && !is_fought_over(object);
 }
 
 static int find_serial_initialisation(struct result *result)
 {
+	char part[32] = "", others[48] = "", node[32] = "its node";
 	const struct result_object *worst = NULL;
-	char others[48] = "";
+	double stall_s = 0;
 	size_t count = 0;
 
 	array_for_each(object, &result->details.objects) {
-		if (!object_matters(result, object) || !is_initialised_serially(object) ||
-		    object->first_thread >= result->threads.count ||
-		    (worst && object->first_thread != worst->first_thread))
+		if (!is_initialised_serially(result, object) ||
+		    (worst && worst->serial.processes == 1 &&
+		     object->serial.thread != worst->serial.thread))
 			continue;
 		worst = worst ? worst : object;
+		stall_s += object->serial.cost.stall_s;
 		count++;
 	}
-	if (!worst)
+	if (!worst || stall_s < LEAST_COST * running_s(result))
 		return 0;
+	if (worst->serial.pages < NEARLY_ALL * worst->pages)
+		snprintf(part, sizeof(part), "%.0f%% of ",
+			 100 * worst->serial.pages / worst->pages);
 	if (count > 1)
 		snprintf(others, sizeof(others), " and %zu more", count - 1);
-	return add(result, FINDING_SERIAL_INITIALISATION, worst,
-		   "serial initialisation: one thread first touches %s%s in %s, so the pages lie "
-		   "on node %u, and other nodes use them",
-		   worst->name, others, result_source_text(&worst->first_touch).text,
-		   result->target->nodes[result->threads.items[worst->first_thread].node].id);
+	if (worst->serial.processes == 1)
+		snprintf(
+			node, sizeof(node), "node %u",
+			result->target->nodes[result->threads.items[worst->serial.thread].node].id);
+	return add(
+		result, FINDING_SERIAL_INITIALISATION, worst, stall_s,
+		"serial initialisation: one thread%s first touches %s%s%s in %s, so the pages lie "
+		"on %s, and other nodes use them",
+		worst->serial.processes > 1 ? " in each process" : "", part, worst->name, others,
+		result_source_text(&worst->first_touch).text, node);
 }
 
 static int name_fight(struct result *result, const struct result_object *object)
 {
 	struct source_text use = result_source_text(&object->worst_use);
+	double stall_s = object->cost.stall_s, percent = 100 * stall_s / running_s(result);
 
 	if (object->false_sharing > object->cost.coherence / 2)
-		return add(result, FINDING_FALSE_SHARING, object,
-			   "false sharing: threads use different bytes of the same lines of %s in "
-			   "%s, and the lines move from core to core",
-			   object->name, use.text);
-	return add(result, FINDING_SHARING, object,
-		   "%s: threads write lines of %s that others use in %s, and the lines move from "
-		   "core to core",
-		   object->contended > object->cost.coherence / 2 ? "true sharing"
-								  : "sharing, true or false",
-		   object->name, use.text);
+		return add(
+			result, FINDING_FALSE_SHARING, object, stall_s,
+			"false sharing: in %s threads use different bytes of the same cache lines of "
+			"%s, which costs %.0f%% of their running time",
+			use.text, object->name, percent);
+	return add(
+		result, FINDING_SHARING, object, stall_s,
+		"%s: in %s threads use cache lines of %s that others write, which costs %.0f%% of their "
+		"running time",
+		object->contended > object->cost.coherence / 2 ? "true sharing" : "sharing",
+		use.text, object->name, percent);
 }
 
 static int find_fights(struct result *result)
 {
+	double least_s = LEAST_COST * running_s(result);
 	size_t count = 0;
 
 	array_for_each(object, &result->details.objects)
-		if (object_matters(result, object) && is_fought_over(object) &&
-		    count++ < MOST_FIGHTS && name_fight(result, object))
+		if (object->cost.stall_s > least_s && object_matters(result, object) &&
+		    is_fought_over(object) && count++ < MOST_FIGHTS && name_fight(result, object))
 			return -1;
 	return 0;
 }
@@ -148,17 +176,18 @@ static int find_saturation(struct result *result, bool network)
 	else
 		snprintf(what, sizeof(what),
 			 network ? "link: the controller of %s" : "memory: on %s", from);
-	return add(result, network ? FINDING_SATURATED_LINK : FINDING_SATURATED_MEMORY, NULL,
+	return add(result, network ? FINDING_SATURATED_LINK : FINDING_SATURATED_MEMORY, NULL, 0,
 		   "saturated %s, %.0f%% busy at its peak", what, 100 * worst->peak_utilisation);
 }
 
 static int find_causes_of_stall(struct result *result)
 {
 	const struct result_details *details = &result->details;
-	struct time_parts sum = all_threads(result);
+	struct time_parts sum = parts_of_all_threads(result);
 	double fought_s = 0;
 
-	if (!(sum.rmem_s > NOTABLE_STALL * (sum.inst_s + sum.rmem_s)))
+	if (result->accesses.samples < FEWEST_SAMPLES ||
+	    !(sum.rmem_s > NOTABLE_STALL * (sum.inst_s + sum.rmem_s)))
 		return 0;
 	array_for_each(object, &details->objects)
 		fought_s += is_fought_over(object) ? object->cost.stall_s : 0;
@@ -168,9 +197,8 @@ static int find_causes_of_stall(struct result *result)
 	return find_saturation(result, true) || find_saturation(result, false) ? -1 : 0;
 }
 
-/* Returns the longest wait of a kind, or NULL unless all of that kind are notable together. */
-static const struct result_wait *notable_wait(const struct result *result, enum wait_kind kind,
-					      double *sum_s)
+const struct result_wait *waits_of_kind(const struct result *result, enum wait_kind kind,
+					double *sum_s)
 {
 	const struct result_wait *longest = NULL;
 
@@ -181,7 +209,16 @@ static const struct result_wait *notable_wait(const struct result *result, enum 
 		longest = longest ?: wait;
 		*sum_s += wait->seconds;
 	}
-	return *sum_s > NOTABLE_WAIT * result->target_s ? longest : NULL;
+	return longest;
+}
+
+/* The longest wait of a kind, or NULL unless all of that kind are notable together. */
+static const struct result_wait *notable_wait(const struct result *result, enum wait_kind kind,
+					      double *sum_s)
+{
+	const struct result_wait *longest = waits_of_kind(result, kind, sum_s);
+
+	return *sum_s > NOTABLE_LOSS * result->target_s ? longest : NULL;
 }
 
 static int find_lock(struct result *result)
@@ -192,31 +229,43 @@ static int find_lock(struct result *result)
 
 	if (!wait)
 		return 0;
-	return add(result, FINDING_LOCK, NULL,
+	return add(result, FINDING_LOCK, NULL, 0,
 		   "lock contention: %.0f%% of the time goes into waiting for locks%s%s",
 		   100 * sum_s / result->target_s, placed ? ", most of it in " : "",
 		   placed ? result_source_text(&wait->source).text : "");
 }
 
-/* A program that does most of its work alone is serial, and has no serial phase. */
+bool is_serial_program(const struct result *result)
+{
+	double alone_s;
+
+	waits_of_kind(result, WAIT_SERIAL, &alone_s);
+	return running_s(result) < 2 * alone_s;
+}
+
 static int find_serial_phase(struct result *result)
 {
-	struct time_parts sum = all_threads(result);
 	double sum_s;
 	const struct result_wait *wait = notable_wait(result, WAIT_SERIAL, &sum_s);
 	bool placed = wait && wait->source.function;
 
-	if (!wait || sum.inst_s + sum.rmem_s < 2 * sum_s)
+	if (!wait || is_serial_program(result))
 		return 0;
 	return add(
-		result, FINDING_SERIAL_PHASE, NULL,
-		"serial phase: for %.0f%% of the time one thread runs alone, longest thread %u%s%s",
-		100 * sum_s / result->target_s, wait->awaited, placed ? " on its way to " : "",
+		result, FINDING_SERIAL_PHASE, NULL, 0,
+		"serial phase: for %.0f%% of the time one thread runs alone, mostly thread %u%s%s",
+		100 * sum_s / result->target_s, wait->awaited, placed ? " before " : "",
 		placed ? result_source_text(&wait->source).text : "");
+}
+
+static int find_causes_of_waits(struct result *result)
+{
+	return find_lock(result) ?: find_serial_phase(result);
 }
 
 int causes_find(struct result *result)
 {
-	return find_causes_of_stall(result) || find_lock(result) || find_serial_phase(result) ? -1
-											      : 0;
+	if (parts_of_all_threads(result).rmem_s > LEADING_STALL * running_s(result))
+		return find_causes_of_stall(result) ?: find_causes_of_waits(result);
+	return find_causes_of_waits(result) ?: find_causes_of_stall(result);
 }

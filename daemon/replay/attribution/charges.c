@@ -4,7 +4,8 @@
 
 #include "base/random.h"
 #include "base/util.h"
-#include "daemon/replay/attribution/ledger.h"
+#include "daemon/replay/attribution/excerpts.h"
+#include "daemon/replay/attribution/serial.h"
 
 /* For each of some groups, the member that has gathered most. */
 struct contest {
@@ -18,7 +19,8 @@ struct charging {
 	struct map by_text; /* indices, plus one, by a hash of what a person sees */
 	struct map site_of_code;
 	ARRAY(uint32_t) object_of_holder; /* plus one */
-	struct contest site_objects, uses, touches, touchers;
+	struct contest site_objects, uses, touches, touchers, serial_holders;
+	struct serial_part *serial; /* by holder */
 	bool failed;
 };
 
@@ -104,25 +106,10 @@ static void contest_free(struct contest *contest)
 	map_free(&contest->winners);
 }
 
-static uint64_t hash_text(uint64_t hash, const char *text)
-{
-	for (; text && *text; text++)
-		hash = hash64(hash + (unsigned char)*text);
-	return hash64(~hash) >> 1;
-}
-
 static uint64_t hash_source(uint64_t hash, const struct result_source *source)
 {
 	return hash_text(hash_text(hash_text(hash + source->line, source->function), source->file),
 			 source->module);
-}
-
-static void add_cost(struct result_cost *sum, const struct result_cost *more)
-{
-	sum->remote += more->remote;
-	sum->local += more->local;
-	sum->coherence += more->coherence;
-	sum->stall_s += more->stall_s;
 }
 
 static void copy_source(struct charging *charging, struct result_source *to,
@@ -130,7 +117,8 @@ static void copy_source(struct charging *charging, struct result_source *to,
 {
 	*to = (struct result_source){ strdup(from->function),
 				      from->file ? strdup(from->file) : NULL,
-				      from->module ? strdup(from->module) : NULL, from->line };
+				      from->module ? strdup(from->module) : NULL, from->line,
+				      from->generated };
 	charging->failed |=
 		!to->function || !to->file != !from->file || !to->module != !from->module;
 }
@@ -216,7 +204,9 @@ static int describe_holder(const struct names *names, const struct holder *holde
 		name_global(names, holder, out);
 		fclose(out);
 	} else if (holder->kind == OBJECT_OTHER) {
-		strcpy(name, "small allocations and other memory");
+		strcpy(name, "memory without a name");
+	} else if (holder->kind == OBJECT_STACK) {
+		strcpy(name, "the threads' stacks");
 	} else {
 		if (names_allocation(names, holder->calls, holder->call_count, &object->allocated,
 				     &object->caller))
@@ -272,23 +262,54 @@ static void charge(struct charging *charging, const struct cell *cell)
 	if (!site-- || !index--)
 		return;
 	object = &charging->details->objects.items[index];
-	add_cost(&charging->details->sites.items[site].cost, &cell->cost);
-	add_cost(&object->cost, &cell->cost);
+	result_cost_add(&charging->details->sites.items[site].cost, &cell->cost);
+	result_cost_add(&object->cost, &cell->cost);
 	object->contended += cell->contended;
 	object->false_sharing += cell->false_sharing;
 	object->pages += cell->pages;
-	object->pages_at_toucher += cell->pages_at_toucher;
 	contest_add(charging, &charging->site_objects, site, index, harm);
 	contest_add(charging, &charging->uses, index, site, harm);
 	contest_add(charging, &charging->touches, index, site, cell->pages);
 }
 
+static void add_serial_part(struct charging *charging, uint32_t holder)
+{
+	const struct serial_part *part = &charging->serial[holder];
+	uint32_t index = charging->object_of_holder.items[holder];
+	struct result_serial *serial;
+
+	if (!index-- || !(part->pages > 0))
+		return;
+	serial = &charging->details->objects.items[index].serial;
+	serial->pages += part->pages;
+	serial->cost.remote += part->share * part->cost.remote;
+	serial->cost.stall_s += part->share * part->cost.stall_s;
+	serial->cost.samples += (uint64_t)(part->share * (double)part->cost.samples);
+	contest_add(charging, &charging->serial_holders, index, holder,
+		    part->share * part->cost.remote);
+}
+
+/* Where one thread has filled a part, that is the first touch to know of. Returns its site. */
+static uint32_t finish_serial(struct charging *charging, uint32_t index)
+{
+	struct result_serial *serial = &charging->details->objects.items[index].serial;
+	uint32_t holder = contest_winner(&charging->serial_holders, index);
+	const struct serial_part *part;
+
+	if (holder == UINT32_MAX)
+		return contest_winner(&charging->touches, index);
+	part = &charging->serial[holder];
+	serial->thread = part->thread;
+	serial->processes = part->processes;
+	return site_of(charging, charging->attribution->cells.items[part->cell].code) - 1;
+}
+
 static void finish_object(struct charging *charging, uint32_t index)
 {
 	struct result_object *object = &charging->details->objects.items[index];
+	uint32_t use = contest_winner(&charging->uses, index),
+		 touch = finish_serial(charging, index);
 	const struct result_site *sites = charging->details->sites.items;
-	uint32_t use = contest_winner(&charging->uses, index);
-	uint32_t touch = contest_winner(&charging->touches, index);
 
 	if (use != UINT32_MAX)
 		copy_source(charging, &object->worst_use, &sites[use].source);
@@ -346,7 +367,8 @@ static void finish_site(struct charging *charging, uint32_t index)
 	whole.line = 0;
 	function = site_for(charging, &whole, true);
 	if (function)
-		add_cost(&charging->details->functions.items[function - 1].cost, &site->cost);
+		result_cost_add(&charging->details->functions.items[function - 1].cost,
+				&site->cost);
 }
 
 static int compare_costs(const struct result_cost *a, const struct result_cost *b)
@@ -419,10 +441,15 @@ static void charge_all(struct charging *charging)
 		    cell->pages + cell->contended > 0 &&
 		    charging->object_of_holder.items[cell->holder])
 			charge(charging, cell);
-	map_for_each(entry, &charging->attribution->first_touches)
+	map_for_each(entry, &charging->attribution->first_touches) {
+		uint32_t holder = charging->attribution->cells.items[entry->key >> 32].holder;
+
 		contest_add(charging, &charging->touchers,
-			    charging->object_of_holder.items[entry->key >> 32] - 1,
-			    (uint32_t)entry->key, entry->real);
+			    charging->object_of_holder.items[holder] - 1, (uint32_t)entry->key,
+			    entry->real);
+	}
+	for (uint32_t i = 0; i < charging->attribution->holders.count; i++)
+		add_serial_part(charging, i);
 	for (uint32_t i = 0; i < details->objects.count; i++)
 		finish_object(charging, i);
 	for (uint32_t i = 0; i < details->sites.count; i++)
@@ -464,13 +491,15 @@ int attribution_report(struct attribution *attribution, struct result *result, s
 	for (size_t i = 0; i < min(attribution->waits.count, result->threads.count); i++)
 		share_stall(attribution, &attribution->waits.items[i], &result->threads.items[i]);
 	add_shared_lines(attribution, result);
-	charging.failed = attribution->failed ||
+	charging.serial = serial_parts(attribution);
+	charging.failed = attribution->failed || !charging.serial ||
 			  array_grow(&charging.object_of_holder, attribution->holders.count);
 	if (!charging.failed)
 		charge_all(&charging);
 	array_for_each(wait, &result->waits)
 		charging.failed |= wait->location &&
 				   names_source(&attribution->names, wait->location, &wait->source);
+	charging.failed = charging.failed || excerpts_find(&attribution->names, result);
 	if (!charging.failed && attribution->survey)
 		finish_survey(&charging, attribution->survey);
 	array_free(&charging.object_of_holder);
@@ -480,5 +509,7 @@ int attribution_report(struct attribution *attribution, struct result *result, s
 	contest_free(&charging.uses);
 	contest_free(&charging.touches);
 	contest_free(&charging.touchers);
+	contest_free(&charging.serial_holders);
+	free(charging.serial);
 	return charging.failed ? error_no_memory(err) : 0;
 }

@@ -4,8 +4,12 @@
 #include "daemon/replay/attribution/attribution.h"
 #include "daemon/replay/attribution/names.h"
 
+/* Enough to tell a program's phases apart, at a map each for every thread. */
 #define PERIODS 16
+/* Sizes of direct-mapped caches; they change only the speed. */
 #define RECENT_CELLS 1024
+/* A page for each of as many threads that allocate at once. */
+#define NAMELESS_TOUCHES 256
 
 struct holder {
 	uint64_t key;
@@ -40,8 +44,10 @@ struct recent_cell {
 };
 
 struct first_touch {
-	uint32_t thread;
-	double weight; /* 0: none is waiting for its cell */
+	uint64_t page;
+	uint32_t space, thread, cell;
+	bool at_toucher; /* the page went to the thread's node */
+	double weight; /* 0: there is none */
 };
 
 struct attribution {
@@ -55,13 +61,14 @@ struct attribution {
 	ARRAY(struct holder) holders; /* the first is OBJECT_OTHER */
 	ARRAY(struct cell) cells; /* the first serves when memory runs out */
 	struct map holders_by_key, cells_by_key;
-	struct map first_touches; /* pages, by holder << 32 | thread */
+	struct map first_touches; /* pages, by cell << 32 | thread */
 	ARRAY(struct thread_waits) waits;
 	ARRAY(struct result_cost) by_thread;
 
 	uint64_t generation; /* of the layout */
 	struct recent_cell recent[RECENT_CELLS];
-	struct first_touch first_touch;
+	struct first_touch first_touch; /* waits for its cell */
+	struct first_touch nameless[NAMELESS_TOUCHES]; /* by page: these wait for a holder */
 	uint64_t placed;
 };
 

@@ -4,8 +4,16 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/random.h"
 #include "base/text.h"
 #include "base/util.h"
+
+uint64_t hash_text(uint64_t hash, const char *text)
+{
+	for (hash = hash64(hash); text && *text; text++)
+		hash = hash64(hash + (unsigned char)*text);
+	return hash64(~hash) >> 1;
+}
 
 static int add_file(struct names *names, const struct sn_event *event)
 {
@@ -32,9 +40,9 @@ static int add_variable(struct names *names, const struct sn_event *event)
 	return variable && variable->name ? 0 : -1;
 }
 
-static int add_source(struct names *names, const struct sn_event *event)
+static int add_source(struct names *names, location_t location, uint64_t line, const char *function,
+		      const char *file)
 {
-	location_t location = location_make(sn_arg(event, 0), sn_arg(event, 1));
 	bool first = !map_find(&names->first_source, location);
 	struct map_entry *entry = map_insert(&names->first_source, location);
 	struct named_source *source = entry ? array_push(&names->sources) : NULL;
@@ -43,9 +51,25 @@ static int add_source(struct names *names, const struct sn_event *event)
 		return -1;
 	if (first)
 		entry->value = names->sources.count - 1;
-	*source = (struct named_source){ location, strdup(sn_text(event, 3, 0)),
-					 strdup(sn_text(event, 3, 1)), (uint32_t)sn_arg(event, 2) };
+	*source = (struct named_source){ location, strdup(function), strdup(file), (uint32_t)line };
 	return source->function && source->file ? 0 : -1;
+}
+
+static int add_line(struct names *names, const struct sn_event *event)
+{
+	struct map_entry *entry =
+		map_insert(&names->lines, hash_text(sn_arg(event, 0), sn_text(event, 1, 0)));
+
+	if (entry && !entry->pointer)
+		entry->pointer = strdup(sn_text(event, 1, 1));
+	return entry && entry->pointer ? 0 : -1;
+}
+
+const char *names_line(const struct names *names, const char *file, uint64_t number)
+{
+	const struct map_entry *entry = map_find(&names->lines, hash_text(number, file));
+
+	return entry ? entry->pointer : NULL;
 }
 
 int names_observe(struct names *names, const struct sn_event *event)
@@ -56,7 +80,13 @@ int names_observe(struct names *names, const struct sn_event *event)
 	case SN_VARIABLE:
 		return add_variable(names, event);
 	case SN_SOURCE:
-		return add_source(names, event);
+		return add_source(names, location_make(sn_arg(event, 0), sn_arg(event, 1)),
+				  sn_arg(event, 2), sn_text(event, 3, 0), sn_text(event, 3, 1));
+	case SN_GENERATED:
+		return add_source(names, location_generated(sn_arg(event, 0), sn_arg(event, 1)), 0,
+				  sn_text(event, 2, 0), sn_text(event, 2, 1));
+	case SN_SOURCE_LINE:
+		return add_line(names, event);
 	default:
 		return 0;
 	}
@@ -77,6 +107,9 @@ void names_clear(struct names *names)
 	array_free(&names->files);
 	array_free(&names->sources);
 	map_free(&names->first_source);
+	map_for_each(line, &names->lines)
+		free(line->pointer);
+	map_free(&names->lines);
 }
 
 const struct named_file *names_file(const struct names *names, location_t location)
@@ -116,18 +149,11 @@ const struct variable *names_variable(const struct names *names, location_t line
 	return best;
 }
 
-static bool is_system_source(const struct named_source *source)
-{
-	static const char *const folders[] = { "/usr/include/", "/usr/lib/", "/usr/bin/../",
-					       "/rustc/", NULL };
-
-	return starts_with_any(source->file, folders);
-}
-
-/* Such as xmalloc() and operator new. */
+/* Such as xmalloc(), operator new, and what the JVM backs its reservations with. */
 static bool is_allocator(const struct named_source *source)
 {
-	static const char *const words[] = { "alloc", "memalign", "operator new", "mmap", NULL };
+	static const char *const words[] = { "alloc", "memalign",      "operator new",
+					     "mmap",  "commit_memory", NULL };
 	static const char *const spaces[] = { "std::", "__gnu_cxx::", NULL };
 
 	for (const char *const *word = words; *word; word++)
@@ -156,7 +182,9 @@ static int describe(const struct names *names, location_t location,
 		    const struct named_source *named, struct result_source *source)
 {
 	const struct named_file *file = names_file(names, location);
-	bool has_file = named && *named->file;
+	bool generated = location & LOCATION_GENERATED;
+	bool has_file = named && *named->file && !generated;
+	const char *module = file ? file->path : named && generated ? named->file : NULL;
 	char fallback[320] = "unknown";
 
 	if (file)
@@ -165,18 +193,20 @@ static int describe(const struct names *names, location_t location,
 	*source = (struct result_source){
 		.function = strdup(named && *named->function ? named->function : fallback),
 		.file = has_file ? strdup(named->file) : NULL,
-		.module = file ? strdup(file->path) : NULL,
+		.module = module ? strdup(module) : NULL,
 		.line = has_file ? named->line : 0,
+		.generated = generated,
 	};
-	return !source->function || (has_file && !source->file) || (file && !source->module) ? -1
-											     : 0;
+	return !source->function || (has_file && !source->file) || (module && !source->module) ? -1
+											       : 0;
 }
 
 int names_source(const struct names *names, location_t location, struct result_source *source)
 {
 	const struct named_source *named = next_source(names, location, NULL), *outer;
 
-	while (named && is_system_source(named) && (outer = next_source(names, location, named)))
+	while (named && is_system_source(named->file) &&
+	       (outer = next_source(names, location, named)))
 		named = outer;
 	return describe(names, location, named, source);
 }
@@ -191,7 +221,7 @@ int names_allocation(const struct names *names, const location_t *calls, size_t 
 		if (!file || is_system_library(file->path))
 			continue;
 		do {
-			if (named && (is_system_source(named) || is_allocator(named)))
+			if (named && (is_system_source(named->file) || is_allocator(named)))
 				continue;
 			if (allocated->function)
 				return describe(names, *call, named, caller);

@@ -6,8 +6,18 @@
 
 #include "base/util.h"
 
+/* Of a row of the summary, and of the least that still tells functions apart. */
 #define USUAL_COLUMNS 60
 #define LEAST_NAME_COLUMNS 16
+
+void result_cost_add(struct result_cost *sum, const struct result_cost *more)
+{
+	sum->remote += more->remote;
+	sum->local += more->local;
+	sum->coherence += more->coherence;
+	sum->stall_s += more->stall_s;
+	sum->samples += more->samples;
+}
 
 void result_source_clear(struct result_source *source)
 {
@@ -35,6 +45,12 @@ void result_details_clear(struct result_details *details)
 		result_source_clear(&function->source);
 	array_for_each(object, &details->objects)
 		result_object_clear(object);
+	array_for_each(excerpt, &details->excerpts) {
+		array_for_each(line, &excerpt->lines)
+			free(*line);
+		array_free(&excerpt->lines);
+		free(excerpt->file);
+	}
 	array_for_each(finding, &details->findings)
 		free(finding->text);
 	array_for_each(advice, &details->advice) {
@@ -44,6 +60,7 @@ void result_details_clear(struct result_details *details)
 	array_free(&details->sites);
 	array_free(&details->functions);
 	array_free(&details->objects);
+	array_free(&details->excerpts);
 	array_free(&details->findings);
 	array_free(&details->advice);
 }
@@ -64,13 +81,33 @@ static const char *end_of_arguments(const char *name, const char *at)
 	return NULL;
 }
 
-/* What must go is first the template arguments, and then the outer scopes. */
+/* A JVM's perf map has "TYPE PACKAGE.CLASS.METHOD(TYPES)". Returns the class, and sets the method's
+ * end. */
+static const char *without_signature(const char *function, const char **end)
+{
+	const char *name = function + strcspn(function, " ("), *open, *dot;
+
+	if (*name++ != ' ')
+		return function;
+	open = name + strcspn(name, " :(");
+	dot = memrchr(name, '.', (size_t)(open - name));
+	if (*open != '(' || !dot)
+		return function;
+	*end = open;
+	dot = memrchr(name, '.', (size_t)(dot - name));
+	return dot ? dot + 1 : name;
+}
+
+/* What must go is first the types and the template arguments, and then the outer scopes. */
 static void shorten(const char *function, size_t most, char *out, size_t size)
 {
 	bool is_long = strlen(function) > most;
+	const char *last = function + strlen(function);
 	size_t length = 0;
 
-	for (const char *at = function; *at && length + 1 < size; at++) {
+	if (is_long)
+		function = without_signature(function, &last);
+	for (const char *at = function; at < last && length + 1 < size; at++) {
 		const char *end = is_long ? end_of_arguments(function, at) : NULL;
 
 		out[length++] = *at;

@@ -15,12 +15,14 @@ struct result_source {
 	char *file; /* or NULL */
 	char *module; /* the path of the program or library, or NULL */
 	uint32_t line; /* or 0 */
+	bool generated; /* at run time; the module is then the perf map that names it */
 };
 
 struct result_cost {
 	double remote, local;
 	double coherence; /* the remote accesses that sharing caused */
 	double stall_s; /* of all threads together */
+	uint64_t samples; /* the observed accesses behind `remote` */
 };
 
 struct result_site {
@@ -30,10 +32,19 @@ struct result_site {
 };
 
 enum object_kind {
-	OBJECT_OTHER, /* small allocations, stacks, and whatever else has no name */
+	OBJECT_OTHER, /* allocations that were not followed, and whatever else has no name */
 	OBJECT_HEAP,
 	OBJECT_MAPPING,
 	OBJECT_GLOBAL,
+	OBJECT_STACK,
+};
+
+/* The pages of an object that one thread touched first, and that other nodes use. */
+struct result_serial {
+	double pages;
+	struct result_cost cost; /* their part of the object's; only remote accesses count */
+	uint32_t thread;
+	uint32_t processes; /* that each have such a thread */
 };
 
 /* A variable, or all that one call allocates when it is reached from one caller. */
@@ -43,15 +54,22 @@ struct result_object {
 	uint64_t bytes; /* of the largest allocation; 0: not known */
 	uint64_t allocations;
 	struct result_source allocated, caller;
-	struct result_source first_touch; /* of most of its pages */
+	struct result_source first_touch; /* of its serial pages, or else of most */
 	struct result_source worst_use;
 	struct result_cost cost;
 	double contended; /* the part of cost.coherence whose bytes are known */
 	double false_sharing; /* the part of that where threads use different bytes */
 	double pages; /* that were touched */
-	double pages_at_toucher; /* those that went to the node of the thread that did it */
 	uint32_t first_thread; /* that touched most of them */
 	double first_thread_pages;
+	struct result_serial serial;
+};
+
+/* The lines around one, from `first_line` on. */
+struct result_excerpt {
+	char *file;
+	uint32_t line, first_line;
+	ARRAY(char *) lines;
 };
 
 enum finding_kind {
@@ -67,6 +85,7 @@ enum finding_kind {
 struct result_finding {
 	enum finding_kind kind;
 	uint32_t object; /* or NO_OBJECT */
+	double stall_s; /* of all threads on its objects, if it has any */
 	char *text;
 };
 
@@ -94,10 +113,13 @@ struct result_advice {
 struct result_details {
 	ARRAY(struct result_site) sites, functions; /* worst first; a function has no line */
 	ARRAY(struct result_object) objects; /* worst first */
+	ARRAY(struct result_excerpt) excerpts;
 	ARRAY(struct result_finding) findings;
 	ARRAY(struct result_advice) advice; /* best first */
 	bool advised; /* the replays for advice were run */
 };
+
+void result_cost_add(struct result_cost *sum, const struct result_cost *more);
 
 void result_source_clear(struct result_source *source);
 void result_object_clear(struct result_object *object);
