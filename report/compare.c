@@ -6,10 +6,14 @@
 
 #include "base/text.h"
 #include "base/util.h"
-#include "report/figures.h"
+#include "report/html.h"
+#include "report/json.h"
+#include "report/precision.h"
 #include "report/report.h"
 
+/* A result takes about 400 bytes for each thread and each site. */
 #define MAX_RESULT_BYTES (256UL << 20)
+/* With these the comparison fits a screen. */
 #define MAX_SHOWN_SETTINGS 12
 #define MAX_SETTING_WIDTH 60
 /* Results of version 1 have no interval. This is assumed of their CPU time. */
@@ -122,43 +126,58 @@ static double latency_noise(json_t *const results[2])
 
 static const struct row {
 	const char *title, *section, *key;
-	struct figure (*format)(double value);
-	double (*noise)(json_t *const results[2]); /* NULL: nothing is known of it */
+	struct figure (*format)(double value, int digits);
+	double (*noise)(json_t *const results[2]); /* NULL: it has the digits of the row above */
 } rows[] = {
-	{ "predicted time", "time", "target_s", figure_seconds, time_noise },
-	{ "  instructions", "critical_path", "inst_s", figure_seconds, NULL },
-	{ "    core", "critical_path", "core_s", figure_seconds, NULL },
-	{ "    local memory", "critical_path", "local_memory_s", figure_seconds, NULL },
-	{ "    kernel", "critical_path", "kernel_s", figure_seconds, NULL },
-	{ "  memory stall", "critical_path", "rmem_s", figure_seconds, stall_noise },
-	{ "  I/O", "critical_path", "io_s", figure_seconds, NULL },
-	{ "  run queue", "critical_path", "ready_s", figure_seconds, NULL },
-	{ "  sync", "critical_path", "sync_s", figure_seconds, NULL },
-	{ "remote accesses", "accesses", "remote", figure_count, count_noise },
-	{ "local accesses", "accesses", "local", figure_count, NULL },
-	{ "remote latency", "latency", "remote_measured_ns", figure_ns, latency_noise },
-	{ "  analytic", "latency", "remote_analytic_ns", figure_ns, latency_noise },
+	{ "predicted time", "time", "target_s", figure_seconds_to, time_noise },
+	{ "  instructions", "critical_path", "inst_s", figure_seconds_to, NULL },
+	{ "    core", "critical_path", "core_s", figure_seconds_to, NULL },
+	{ "    local memory", "critical_path", "local_memory_s", figure_seconds_to, NULL },
+	{ "    kernel", "critical_path", "kernel_s", figure_seconds_to, NULL },
+	{ "  memory stall", "critical_path", "rmem_s", figure_seconds_to, stall_noise },
+	{ "  I/O", "critical_path", "io_s", figure_seconds_to, NULL },
+	{ "  run queue", "critical_path", "ready_s", figure_seconds_to, NULL },
+	{ "  sync", "critical_path", "sync_s", figure_seconds_to, NULL },
+	{ "remote accesses", "accesses", "remote", figure_count_to, count_noise },
+	{ "local accesses", "accesses", "local", figure_count_to, NULL },
+	{ "remote latency", "latency", "remote_measured_ns", figure_ns_to, latency_noise },
+	{ "  analytic", "latency", "remote_analytic_ns", figure_ns_to, latency_noise },
 };
 
-static void print_row(FILE *out, const struct row *row, json_t *const results[2])
+struct cells {
+	struct figure a, b;
+	char change[32], noise[64];
+};
+
+static int digits_of(const struct row *row, json_t *const results[2])
+{
+	while (!row->noise)
+		row--;
+	return max(figure_digits(fmax(number(results[0], row->section, row->key),
+				      number(results[1], row->section, row->key)),
+				 row->noise(results)),
+		   FEWEST_PART_DIGITS);
+}
+
+/* Returns false for a row that is zero or unknown on both sides. */
+static bool fill_cells(const struct row *row, json_t *const results[2], struct cells *cells)
 {
 	double a = number(results[0], row->section, row->key);
 	double b = number(results[1], row->section, row->key);
-	double noise = row->noise ? row->noise(results) : NAN;
+	double noise = row->noise ? row->noise(results) : NAN, percent = 100 * (b / a - 1);
+	int digits = digits_of(row, results);
 
-	if (isnan(a) && isnan(b))
-		return;
-	fprintf(out, "%-16s %10s %10s", row->title, row->format(a).text, row->format(b).text);
+	*cells = (struct cells){ row->format(a, digits), row->format(b, digits), "", "" };
 	if (a == b)
-		fprintf(out, " %8s", "same");
-	else if (isfinite(b / a))
-		fprintf(out, " %+7.1f%%", 100 * (b / a - 1));
-	else if (!isnan(b - a + noise))
-		fprintf(out, " %8s", "");
+		strcpy(cells->change, "same");
+	else if (isfinite(percent))
+		snprintf(cells->change, sizeof(cells->change), "%+.*f%%", fabs(percent) < 1,
+			 percent);
 	if (a != b && !isnan(b - a + noise))
-		fprintf(out, "  %s the noise of %s", fabs(b - a) > noise ? "beyond" : "within",
-			row->format(noise).text);
-	fputc('\n', out);
+		snprintf(cells->noise, sizeof(cells->noise), "%s the noise of %s",
+			 fabs(b - a) > noise ? "beyond" : "within",
+			 row->format(noise, figure_digits(noise, noise)).text);
+	return a > 0 || b > 0;
 }
 
 static void print_value(FILE *out, json_t *value)
@@ -224,41 +243,107 @@ static void print_settings(FILE *out, json_t *const results[2])
 		fprintf(out, "  and %zu more settings\n", count - MAX_SHOWN_SETTINGS);
 }
 
-static void print_verdict(FILE *out, json_t *const results[2])
+/* Empty if a time is missing. */
+static void conclude(json_t *const results[2], char *text, size_t size)
 {
 	double a_s = number(results[0], "time", "target_s");
 	double b_s = number(results[1], "time", "target_s");
+	double faster_s = fmin(a_s, b_s), noise_s = time_noise(results);
 
 	if (!(a_s > 0 && b_s > 0))
-		return;
-	if (fabs(a_s - b_s) <= time_noise(results))
-		fputs("\nNeither is faster: the difference in time is within the noise.\n", out);
+		*text = '\0';
+	else if (fabs(a_s - b_s) <= noise_s)
+		snprintf(text, size,
+			 "Neither is faster: the difference in time is within the noise.");
 	else
-		fprintf(out, "\n%s is %.2f times as fast as %s.\n", b_s < a_s ? "B" : "A",
-			fmax(a_s, b_s) / fmin(a_s, b_s), b_s < a_s ? "A" : "B");
+		snprintf(text, size, "%s is %s times as fast as %s.", b_s < a_s ? "B" : "A",
+			 figure_speedup(fmax(a_s, b_s) / faster_s, noise_s / faster_s).text,
+			 b_s < a_s ? "A" : "B");
+}
+
+static void print_rows(FILE *out, json_t *const results[2])
+{
+	struct cells cells;
+
+	fprintf(out, "\n%-16s %10s %10s %8s\n", "", "A", "B", "change");
+	for (const struct row *row = rows; row < rows + ARRAY_SIZE(rows); row++) {
+		if (!fill_cells(row, results, &cells))
+			continue;
+		fprintf(out, "%-16s %10s %10s", row->title, cells.a.text, cells.b.text);
+		if (*cells.change || *cells.noise)
+			fprintf(out, " %8s%s%s", cells.change, *cells.noise ? "  " : "",
+				cells.noise);
+		fputc('\n', out);
+	}
+}
+
+/* Nothing if `text` is NULL. */
+static void print_about(FILE *out, const char *before, int side, const char *after,
+			const char *text)
+{
+	if (!text)
+		return;
+	fprintf(out, "%s%c%s", before, 'A' + side, after);
+	text_print(out, text, SIZE_MAX);
+	fputc('\n', out);
 }
 
 void compare_print(FILE *out, const char *const names[2], json_t *const results[2])
 {
+	char conclusion[128];
 	json_t *warning;
 	size_t index;
 
-	for (int side = 0; side < 2; side++) {
-		fprintf(out, "%c: ", 'A' + side);
-		text_print(out, names[side], SIZE_MAX);
-		fputc('\n', out);
-	}
+	for (int side = 0; side < 2; side++)
+		print_about(out, "", side, ": ", names[side]);
 	print_settings(out, results);
-	fprintf(out, "\n%-16s %10s %10s %8s\n", "", "A", "B", "change");
-	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
-		print_row(out, &rows[i], results);
-	print_verdict(out, results);
+	print_rows(out, results);
+	conclude(results, conclusion, sizeof(conclusion));
+	if (*conclusion)
+		fprintf(out, "\n%s\n", conclusion);
+	for (int side = 0; side < 2; side++)
+		print_about(out, "", side, " is limited by ",
+			    json_string_value(member(results[side], "verdict", "text")));
 	for (int side = 0; side < 2; side++) {
 		json_array_foreach(json_object_get(results[side], "warnings"), index, warning)
-		{
-			fprintf(out, "warning of %c: ", 'A' + side);
-			text_print(out, json_string_value(warning) ?: "", SIZE_MAX);
-			fputc('\n', out);
-		}
+			print_about(out, "warning of ", side, ": ", json_string_value(warning));
 	}
+}
+
+static json_t *settings_json(json_t *const results[2])
+{
+	char *text = NULL, *rest;
+	size_t size;
+	FILE *out = open_memstream(&text, &size);
+	json_t *lines;
+
+	if (!out)
+		return NULL;
+	print_settings(out, results);
+	rest = text_close(out, &text);
+	lines = rest ? json_array() : NULL;
+	while (rest && *rest)
+		lines = json_add(lines, json_text(strsep(&rest, "\n")));
+	free(text);
+	return lines;
+}
+
+int compare_html(const char *const names[2], json_t *const results[2], const char *path,
+		 struct error *err)
+{
+	json_t *table = json_array();
+	char conclusion[128];
+	struct cells cells;
+
+	for (const struct row *row = rows; row < rows + ARRAY_SIZE(rows); row++)
+		if (fill_cells(row, results, &cells))
+			table = json_add(table, json_pack("[sssss]", row->title, cells.a.text,
+							  cells.b.text, cells.change, cells.noise));
+	conclude(results, conclusion, sizeof(conclusion));
+	return html_save(PAGE_COMPARE,
+			 json_pack("{s[oo] s[OO] so so ss}", "names", json_text(names[0]),
+				   json_text(names[1]), "results", results[0], results[1],
+				   "settings", settings_json(results), "rows", table, "conclusion",
+				   conclusion),
+			 path, err);
 }

@@ -11,3 +11,7 @@
 json_t *compare_load(const char *path, struct error *err);
 
 void compare_print(FILE *out, const char *const names[2], json_t *const results[2]);
+
+/* The same as one page, with the causes, the source and the worst code and data of each. */
+int compare_html(const char *const names[2], json_t *const results[2], const char *path,
+		 struct error *err);

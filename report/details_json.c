@@ -1,9 +1,9 @@
 #include "report/details_json.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "report/json.h"
+#include "report/verdict.h"
 
 /* clang-format off */
 
@@ -29,8 +29,9 @@ static json_t *source_json(const struct result_source *source)
 
 static json_t *cost_json(const struct result_cost *cost)
 {
-	return json_pack("{so so so so}",
+	return json_pack("{so sI so so so}",
 		"remote", json_figure(cost->remote),
+		"remote_samples", (json_int_t)cost->samples,
 		"local", json_figure(cost->local),
 		"coherence", json_figure(cost->coherence),
 		"stall_s", json_figure(cost->stall_s));
@@ -89,6 +90,24 @@ static json_t *objects_json(const struct result_details *details)
 			"first_thread_share", json_figure(object->first_thread_pages / object->pages),
 			"worst_use", source_json(&object->worst_use)), cost_json(&object->cost)));
 	return objects;
+}
+
+static json_t *excerpts_json(const struct result_details *details)
+{
+	json_t *excerpts = json_array();
+
+	array_for_each(excerpt, &details->excerpts) {
+		json_t *lines = json_array();
+
+		array_for_each(line, &excerpt->lines)
+			lines = json_add(lines, json_text(*line));
+		excerpts = json_add(excerpts, json_pack("{so sI sI so}",
+			"file", json_text(excerpt->file),
+			"line", (json_int_t)excerpt->line,
+			"first_line", (json_int_t)excerpt->first_line,
+			"lines", lines));
+	}
+	return excerpts;
 }
 
 static json_t *causes_json(const struct result_details *details)
@@ -173,37 +192,34 @@ static json_t *processes_json(const struct result *result)
 	return processes;
 }
 
+static json_t *verdict_json(const struct result *result)
+{
+	struct verdict verdict;
+
+	verdict_of(result, &verdict);
+	return json_pack("{ss so so ss so so so}",
+		"limit", limit_key(verdict.limit),
+		"share", json_figure(verdict.share),
+		"text", json_text(verdict.finding.text),
+		"certainty", certainty_name(verdict.certainty),
+		"certainty_text", json_text(verdict.reason.text),
+		"action", json_text(verdict.action.text),
+		"advice", verdict.advice ?
+			json_integer(verdict.advice - result->details.advice.items) : json_null());
+}
+
 json_t *json_with_details(json_t *document, const struct result *result)
 {
-	return joined(document, json_pack("{so so so so so so so}",
+	return joined(document, json_pack("{so so so so so so so so so}",
+		"verdict", verdict_json(result),
 		"processes", processes_json(result),
 		"waits", waits_json(result),
 		"sites", sites_json(&result->details),
 		"functions", functions_json(&result->details),
 		"objects", objects_json(&result->details),
+		"excerpts", excerpts_json(&result->details),
 		"causes", causes_json(&result->details),
 		"advice", advice_json(result)));
 }
 
 /* clang-format on */
-
-const char *advice_none_text(const struct result *result)
-{
-	if (!result->accesses.samples)
-		return "none can be given, since no access was sampled";
-	if (!result->details.advice.count)
-		return "nothing would help: the target has one node";
-	if (result->critical_path.rmem_s < 0.02 * result->target_s)
-		return "nothing would help: memory stall is under 2% of the time";
-	return "nothing would help: no other placement gains 2% and more than its interval";
-}
-
-bool warning_repeats_cause(const struct result *result, const char *warning, size_t causes)
-{
-	size_t subject = strcspn(warning, ":");
-
-	for (size_t i = 0; i < causes && warning[subject]; i++)
-		if (!strncmp(result->details.findings.items[i].text, warning, subject + 1))
-			return true;
-	return false;
-}

@@ -6,6 +6,7 @@
 #include "base/file.h"
 #include "base/text.h"
 
+/* Enough to place a span among a million in a timeline. */
 #define DIGITS 6
 
 #define EMBED(name, file)                                                                 \
@@ -18,7 +19,10 @@ EMBED(style_css, "style.css");
 EMBED(page_js, "page.js");
 EMBED(charts_js, "charts.js");
 EMBED(machine_js, "machine.js");
+EMBED(result_js, "result.js");
+EMBED(threads_js, "threads.js");
 EMBED(run_js, "run.js");
+EMBED(compare_js, "compare.js");
 EMBED(studies_js, "studies.js");
 
 static const char head[] =
@@ -39,10 +43,15 @@ static int put_data(const char *bytes, size_t size, void *out)
 
 static int put_page(FILE *out, enum page page, const json_t *data)
 {
-	static const char *const functions[] = { [PAGE_RUN] = "runPage",
-						 [PAGE_PROBE] = "probePage",
-						 [PAGE_SWEEP] = "sweepPage",
-						 [PAGE_MODEL] = "modelPage" };
+	static const struct {
+		const char *function, *scripts[4];
+	} pages[] = {
+		[PAGE_RUN] = { "runPage", { result_js, threads_js, run_js } },
+		[PAGE_PROBE] = { "probePage", { studies_js } },
+		[PAGE_SWEEP] = { "sweepPage", { studies_js } },
+		[PAGE_MODEL] = { "modelPage", { studies_js } },
+		[PAGE_COMPARE] = { "comparePage", { result_js, compare_js } },
+	};
 
 	fprintf(out,
 		"%s<style>\n%s</style>\n<body>\n<noscript>This page needs JavaScript.</noscript>\n"
@@ -50,8 +59,10 @@ static int put_page(FILE *out, enum page page, const json_t *data)
 		head, style_css);
 	if (json_dump_callback(data, put_data, out, JSON_COMPACT | JSON_REAL_PRECISION(DIGITS)))
 		return -1;
-	fprintf(out, "</script>\n<script>\n%s%s%s%s\nshow(%s);\n</script>\n</html>\n", page_js,
-		charts_js, machine_js, page == PAGE_RUN ? run_js : studies_js, functions[page]);
+	fprintf(out, "</script>\n<script>\n%s%s%s", page_js, charts_js, machine_js);
+	for (const char *const *script = pages[page].scripts; *script; script++)
+		fputs(*script, out);
+	fprintf(out, "\nshow(%s);\n</script>\n</html>\n", pages[page].function);
 	return 0;
 }
 

@@ -10,6 +10,7 @@ enum page {
 	PAGE_PROBE,
 	PAGE_SWEEP,
 	PAGE_MODEL,
+	PAGE_COMPARE,
 };
 
 /* Takes the data, which is NULL if memory ran out, and writes the page with file_write(). */

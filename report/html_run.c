@@ -1,9 +1,11 @@
 /* The page of a run: the result as in its JSON, and what only the pictures need. */
-#include "report/details_json.h"
+#include "report/actions.h"
 #include "report/html.h"
 #include "report/json.h"
 #include "report/report.h"
+#include "report/warnings.h"
 
+/* As many threads as can be live at once. Their spans make a page of a few megabytes. */
 #define MOST_TIMELINES 4096
 
 /* clang-format off */
@@ -45,17 +47,20 @@ static json_t *timelines_json(const struct result *result)
 static json_t *warnings_json(const struct result *result)
 {
 	json_t *warnings = json_array();
+	struct sentence warning;
 
-	array_for_each(warning, &result->warnings)
-		if (!warning_repeats_cause(result, *warning, result->details.findings.count))
-			warnings = json_add(warnings, json_text(*warning));
+	for (size_t i = 0; i < result->warnings.count; i++)
+		if (warning_text(result, i, result->details.findings.count, &warning))
+			warnings = json_add(warnings, json_text(warning.text));
 	return warnings;
 }
 
 int report_html(const struct result *result, const char *path, struct error *err)
 {
 	json_t *bins = json_array(), *windows = json_array();
+	struct sentence none = { "" }, hint;
 
+	action_tell_none(result, &none);
 	array_for_each(bin, &result->remote_latencies)
 		bins = json_add(bins, json_pack("[ooo]", json_figure(bin->low_ns),
 			json_figure(bin->high_ns), json_figure(bin->share)));
@@ -63,14 +68,15 @@ int report_html(const struct result *result, const char *path, struct error *err
 		windows = json_add(windows, json_pack("[ooooo]", json_figure(window->end_s),
 			json_figure(window->measured_ns), json_figure(window->analytic_ns),
 			json_figure(window->remote_share), json_figure(window->moved_pages)));
-	return html_save(PAGE_RUN, json_pack("{so so so so so so ss}",
+	return html_save(PAGE_RUN, json_pack("{so so so so so so so so}",
 		"result", result_json(result),
 		"machine", machine_json(result->target),
 		"timelines", timelines_json(result),
 		"warnings", warnings_json(result),
 		"bins", bins,
 		"windows", windows,
-		"no_advice", advice_none_text(result)), path, err);
+		"hint", json_text(hint_at_names(result, &hint) ? hint.text : NULL),
+		"no_advice", json_text(none.text)), path, err);
 }
 
 /* clang-format on */

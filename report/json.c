@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "base/yaml_tree.h"
 
+/* Nanoseconds in a run of 1,000 s. */
 #define DIGITS 12
 
 json_t *json_figure(double value)

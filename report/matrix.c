@@ -1,7 +1,7 @@
 #include "report/matrix.h"
 
 #include "base/util.h"
-#include "report/figures.h"
+#include "report/precision.h"
 
 /* The nodes that have a row, or a column, in bands of equal size. */
 struct axis {
@@ -81,7 +81,8 @@ void matrix_print(FILE *out, const struct result *result, uint32_t most_bands)
 		fprintf(out, "  %-10s", label(target, &rows, row).text);
 		for (uint32_t column = 0; column < columns.count; column += columns.band)
 			fprintf(out, " %7s",
-				figure_count(block_sum(result, &rows, row, &columns, column)).text);
+				part_count(result, block_sum(result, &rows, row, &columns, column))
+					.text);
 		fputc('\n', out);
 	}
 }

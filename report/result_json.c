@@ -7,6 +7,7 @@
 #include "report/model_comparison.h"
 #include "report/report.h"
 
+/* Lines that are worth a look one by one: a screenful, each with a thousandth of the time. */
 #define MOST_SHARED_LINES 20
 #define WORTH_LISTING 0.001
 
@@ -50,9 +51,10 @@ static json_t *threads_json(const struct result *result)
 	json_t *threads = json_array();
 
 	array_for_each(thread, &result->threads)
-		threads = json_add(threads, with_parts(json_pack("{sI sI so si so}",
+		threads = json_add(threads, with_parts(json_pack("{sI sI sI so si so}",
 			"pid", (json_int_t)thread->pid,
 			"tid", (json_int_t)thread->tid,
+			"process", (json_int_t)thread->process,
 			"name", json_text(thread->name),
 			"node", (int)result->target->nodes[thread->node].id,
 			"start_s", json_figure(thread->start_s)), result, &thread->parts));

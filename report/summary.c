@@ -5,19 +5,24 @@
 
 #include "base/text.h"
 #include "base/util.h"
-#include "report/details_json.h"
-#include "report/figures.h"
+#include "daemon/replay/attribution/causes.h"
+#include "report/actions.h"
 #include "report/machine.h"
 #include "report/matrix.h"
 #include "report/model_comparison.h"
+#include "report/precision.h"
 #include "report/report.h"
 #include "report/waits_text.h"
+#include "report/warnings.h"
 
 #define COLUMNS 80
 #define LABEL_COLUMNS 13
 #define TEXT_COLUMNS (COLUMNS - LABEL_COLUMNS)
-#define COST_COLUMNS 23
+#define COST_COLUMNS 20
+/* Of the remote accesses for a site or an object, and of the time for a resource: no row shows 0%.
+ */
 #define LEAST_SHARE 0.01
+/* At two or three rows each, more would fill the screen. */
 #define MAX_WARNINGS 6
 /* Where the output is no terminal. */
 #define USUAL_ROWS 36
@@ -27,14 +32,18 @@ static const struct detail {
 	size_t sites, causes, advice; /* `sites` counts for objects, waits and processes too */
 	uint32_t bands; /* of the matrix */
 	bool spacious; /* has blank lines */
-	bool terse; /* lacks the kinds of misses, the busiest memory and the hint at debug files */
+	bool terse; /* lacks the kinds of misses, the busiest memory and the parts of the
+		       instructions */
+	bool bare; /* also lacks the capture, the parts of the time, the waits and the processes */
 } details[] = {
 	{ .sites = 3, .causes = 3, .advice = 3, .bands = 8, .spacious = true },
-	{ .sites = 3, .causes = 2, .advice = 2, .bands = 8 },
+	{ .sites = 3, .causes = 3, .advice = 3, .bands = 8 },
 	{ .sites = 2, .causes = 2, .advice = 2, .bands = 8 },
-	{ .sites = 1, .causes = 2, .advice = 2, .bands = 4 },
+	{ .sites = 2, .causes = 2, .advice = 2, .bands = 8, .terse = true },
+	{ .sites = 2, .causes = 2, .advice = 2, .bands = 4, .terse = true },
 	{ .sites = 1, .causes = 2, .advice = 2, .bands = 4, .terse = true },
 	{ .sites = 1, .causes = 1, .advice = 1, .bands = 4, .terse = true },
+	{ .sites = 1, .causes = 1, .advice = 1, .bands = 4, .terse = true, .bare = true },
 };
 
 static void label(FILE *out, const char *text)
@@ -76,6 +85,20 @@ void report_row(FILE *out, const char *title, const char *text)
 	print_wrapped_at(out, text, LABEL_COLUMNS);
 }
 
+static void print_verdict(FILE *out, const struct result *result, const struct verdict *verdict)
+{
+	struct sentence certainty = { "" };
+
+	sentence_add(&certainty, "%s: %s", certainty_name(verdict->certainty),
+		     verdict->reason.text);
+	if (result->untrusted)
+		report_row(out, "caution", verdict->reason.text);
+	report_row(out, "limited by", verdict->finding.text);
+	report_row(out, "certainty",
+		   result->untrusted ? certainty_name(verdict->certainty) : certainty.text);
+	report_row(out, "to do", verdict->action.text);
+}
+
 static void print_run(FILE *out, const struct result *result)
 {
 	label(out, "simnuma");
@@ -85,8 +108,10 @@ static void print_run(FILE *out, const struct result *result)
 	machine_headline(out, result->target);
 	fputc('\n', out);
 	label(out, "run");
-	fprintf(out, "%zu thread%s, place ", result->threads.count,
-		result->threads.count == 1 ? "" : "s");
+	fprintf(out, "%zu thread%s", result->threads.count, result->threads.count == 1 ? "" : "s");
+	if (result->processes.count > 1)
+		fprintf(out, " in %zu processes", result->processes.count);
+	fputs(", place ", out);
 	text_print(out, result->place, sizeof(result->place));
 	fputs(", policy ", out);
 	text_print(out, result->policy, sizeof(result->policy));
@@ -98,49 +123,55 @@ static void print_run(FILE *out, const struct result *result)
 		fprintf(out, "only the region of interest counts, %s of the capture\n",
 			figure_seconds(result->region_host_s).text);
 	}
+}
+
+static void print_capture(FILE *out, const struct result *result)
+{
 	label(out, "capture");
 	fputs(result->capture.mode, out);
 	if (result->capture.line_rate < 1)
 		fprintf(out, " (1 in %.0f)", 1 / result->capture.line_rate);
 	fprintf(out, ", probes %s, %s samples, %" PRIu64 " events lost\n", result->capture.probes,
 		figure_count((double)result->accesses.samples).text, result->capture.lost_events);
-	if (result_less_exact(result))
-		report_row(out, "less exact", result_less_exact(result));
 }
 
-static void print_parts(FILE *out, const char *name, const struct time_parts *parts, bool sampled)
+static void print_parts(FILE *out, const char *name, const struct result *result,
+			const struct time_parts *parts)
 {
-	fprintf(out, "  %-15s%12s%15s%11s%12s%11s\n", name, figure_seconds(parts->inst_s).text,
-		figure_seconds(sampled ? parts->rmem_s : NAN).text,
-		figure_seconds(parts->io_s).text, figure_seconds(parts->ready_s).text,
-		figure_seconds(parts->sync_s).text);
+	fprintf(out, "  %-15s%12s%15s%11s%12s%11s\n", name,
+		part_seconds(result, parts->inst_s).text,
+		part_seconds(result, result->accesses.samples ? parts->rmem_s : NAN).text,
+		part_seconds(result, parts->io_s).text, part_seconds(result, parts->ready_s).text,
+		part_seconds(result, parts->sync_s).text);
 }
 
-static void print_time(FILE *out, const struct result *result)
+static void print_time(FILE *out, const struct result *result, const struct detail *detail)
 {
-	struct time_parts sum = { 0 };
+	struct time_parts sum = parts_of_all_threads(result);
+	double ci95_s = result_time_ci95_s(result);
 
-	array_for_each(thread, &result->threads)
-		time_parts_add(&sum, &thread->parts);
 	label(out, "time");
 	fprintf(out, "%s predicted on the target, +/- %s (captured in %s)\n",
-		figure_seconds(result->target_s).text,
-		figure_seconds(result_time_ci95_s(result)).text,
+		figure_seconds_to(result->target_s, time_digits(result)).text,
+		figure_seconds_to(ci95_s, figure_digits(ci95_s, ci95_s)).text,
 		figure_seconds(result->host_s).text);
+	if (detail->bare)
+		return;
 	fprintf(out, "%17s%12s%15s%11s%12s%11s\n", "", "instructions", "memory stall", "I/O",
 		"run queue", "sync");
-	print_parts(out, "critical path", &result->critical_path, result->accesses.samples);
-	print_parts(out, "all threads", &sum, result->accesses.samples);
-	if (result->retimed)
+	print_parts(out, "critical path", result, &result->critical_path);
+	print_parts(out, "all threads", result, &sum);
+	if (result->retimed && !detail->terse)
 		fprintf(out, "  their instructions: %s core, %s local memory, %s kernel\n",
-			figure_seconds(time_parts_core_s(&sum)).text,
-			figure_seconds(sum.local_s).text, figure_seconds(sum.kernel_s).text);
+			part_seconds(result, time_parts_core_s(&sum)).text,
+			part_seconds(result, sum.local_s).text,
+			part_seconds(result, sum.kernel_s).text);
 }
 
 static void print_accesses(FILE *out, const struct result *result, const struct detail *detail)
 {
 	const struct result_accesses *accesses = &result->accesses;
-	double total = accesses->local + accesses->remote;
+	double ci95 = accesses->remote_ci95;
 
 	label(out, "accesses");
 	if (!accesses->samples) {
@@ -148,14 +179,16 @@ static void print_accesses(FILE *out, const struct result *result, const struct 
 		return;
 	}
 	fprintf(out, "%s remote: %s +/- %s (95%% confidence), %s local\n",
-		figure_percent(accesses->remote / total).text, figure_count(accesses->remote).text,
-		figure_count(accesses->remote_ci95).text, figure_count(accesses->local).text);
+		figure_share(accesses->remote / (accesses->local + accesses->remote)).text,
+		figure_count_to(accesses->remote, count_digits(result)).text,
+		figure_count_to(ci95, figure_digits(ci95, ci95)).text,
+		part_count(result, accesses->local).text);
 	if (!detail->terse)
 		fprintf(out, "%*s%s cold, %s capacity, %s coherence; %s write-backs\n",
-			LABEL_COLUMNS, "", figure_count(accesses->cold).text,
-			figure_count(accesses->capacity).text,
-			figure_count(accesses->coherence).text,
-			figure_count(accesses->writebacks).text);
+			LABEL_COLUMNS, "", part_count(result, accesses->cold).text,
+			part_count(result, accesses->capacity).text,
+			part_count(result, accesses->coherence).text,
+			part_count(result, accesses->writebacks).text);
 	if (accesses->matrix && result->target->node_count > 1)
 		matrix_print(out, result, detail->bands);
 }
@@ -163,13 +196,16 @@ static void print_accesses(FILE *out, const struct result *result, const struct 
 static void print_latency(FILE *out, const struct result *result)
 {
 	label(out, "latency");
-	if (result->accesses.samples && result->accesses.remote == 0)
+	if (result->accesses.samples && result->accesses.remote == 0) {
 		fputs("no remote access\n", out);
-	else
-		fprintf(out, "remote: %s measured (%s interpolated), %s analytic\n",
-			figure_ns(result->remote_measured_ns).text,
-			figure_percent(result->interpolated_share).text,
-			figure_ns(result->remote_analytic_ns).text);
+		return;
+	}
+	fprintf(out, "remote: %s measured in the simulation",
+		figure_ns(result->remote_measured_ns).text);
+	if (result->interpolated_share >= LEAST_SHARE)
+		fprintf(out, " (%s interpolated)", figure_share(result->interpolated_share).text);
+	fprintf(out, ",\n%*s%s analytic, from a queueing model of the same load\n", LABEL_COLUMNS,
+		"", figure_ns(result->remote_analytic_ns).text);
 }
 
 static void print_migration(FILE *out, const struct result_migration *migration)
@@ -202,8 +238,8 @@ static void print_resource(FILE *out, const struct target *target,
 		text_print(out, target_vertex_name(target, resource->to, name, sizeof(name)),
 			   SIZE_MAX);
 	}
-	fprintf(out, ": %s busy, %s at peak\n", figure_percent(resource->utilisation).text,
-		figure_percent(resource->peak_utilisation).text);
+	fprintf(out, ": %s busy, %s at peak\n", figure_share(resource->utilisation).text,
+		figure_share(resource->peak_utilisation).text);
 }
 
 /* The busiest part of the network and the busiest memory or device, the busier of them first. */
@@ -217,7 +253,8 @@ static void print_busiest(FILE *out, const struct result *result, const struct d
 		bool network =
 			resource->kind == RESOURCE_LINK || resource->kind == RESOURCE_CONTROLLER;
 
-		if (!busiest[network] || resource->utilisation > busiest[network]->utilisation)
+		if (resource->utilisation >
+		    (busiest[network] ? busiest[network]->utilisation : LEAST_SHARE))
 			busiest[network] = resource;
 	}
 	if (detail->terse && busiest[1])
@@ -251,29 +288,16 @@ static void print_cost(FILE *out, const char *name, const struct result *result,
 		       const struct result_cost *cost, const char *text)
 {
 	label(out, name);
-	fprintf(out, "%6s %8s stall  ", figure_percent(cost->remote / remote_of_sites(result)).text,
-		figure_seconds(cost->stall_s).text);
+	fprintf(out, "%4s %7s stall  ", figure_share(cost->remote / remote_of_sites(result)).text,
+		figure_seconds_to(cost->stall_s, FEWEST_PART_DIGITS).text);
 	print_wrapped_at(out, text, LABEL_COLUMNS + COST_COLUMNS);
-}
-
-static void print_missing_lines(FILE *out, const struct result *result)
-{
-	const struct result_site *worst = result->details.sites.items;
-	char text[256];
-
-	if (!result->details.sites.count ||
-	    worst->cost.remote < LEAST_SHARE * (result->accesses.remote + result->accesses.local) ||
-	    worst->source.line || !worst->source.module || result->exit_status < 0)
-		return;
-	snprintf(text, sizeof(text), "%.128s: build it with -g, or install its debug file",
-		 basename(worst->source.module));
-	report_row(out, "no lines in", text);
 }
 
 static void print_sites(FILE *out, const struct result *result, const struct detail *detail)
 {
 	const struct result_site *sites = result->details.sites.items;
 	const struct result_object *objects = result->details.objects.items;
+	struct sentence hint;
 
 	for (size_t i = 0; i < min(result->details.sites.count, detail->sites); i++)
 		if (is_worth_a_line(result, &sites[i].cost))
@@ -285,16 +309,17 @@ static void print_sites(FILE *out, const struct result *result, const struct det
 		if (is_worth_a_line(result, &objects[i].cost))
 			print_cost(out, i ? "" : "remote in", result, &objects[i].cost,
 				   objects[i].name);
-	if (!detail->terse)
-		print_missing_lines(out, result);
+	if (!detail->bare && hint_at_names(result, &hint))
+		report_row(out, "no lines in", hint.text);
 }
 
 /* Of each kind only the best: the others are the same change to more or fewer objects. */
-static void print_advice(FILE *out, const struct result *result, const struct detail *detail)
+static void print_advice(FILE *out, const struct result *result, const struct verdict *verdict,
+			 const struct detail *detail)
 {
+	struct sentence row = { "" };
 	unsigned int kinds = 0;
 	size_t count = 0;
-	char text[2200];
 
 	array_for_each(advice, &result->details.advice) {
 		if (!advice->helps || kinds & 1U << advice->kind || count++ >= detail->advice)
@@ -302,22 +327,26 @@ static void print_advice(FILE *out, const struct result *result, const struct de
 		kinds |= 1U << advice->kind;
 		if (advice->kind == ADVICE_POLICY && !strcmp(advice->policy, "interleave"))
 			kinds |= 1U << ADVICE_INTERLEAVE_OBJECT;
-		snprintf(text, sizeof(text), "%s, %.2f times as fast: %s: %.200s",
-			 figure_seconds(advice->target_s).text, result->target_s / advice->target_s,
-			 advice->change, advice->how);
-		report_row(out, "advice", text);
+		if (advice == verdict->advice)
+			continue;
+		*row.text = '\0';
+		action_tell_advice(result, advice, &row);
+		report_row(out, "advice", row.text);
 	}
-	if (result->details.advised && !count)
-		report_row(out, "advice", advice_none_text(result));
+	if (!result->details.advised || count)
+		return;
+	action_tell_none(result, &row);
+	report_row(out, "advice", row.text);
 }
 
 static void print_warnings(FILE *out, const struct result *result, size_t causes)
 {
+	struct sentence warning;
 	size_t count = 0;
 
-	array_for_each(warning, &result->warnings)
-		if (!warning_repeats_cause(result, *warning, causes) && count++ < MAX_WARNINGS)
-			report_row(out, "warning", *warning);
+	for (size_t i = 0; i < result->warnings.count; i++)
+		if (warning_text(result, i, causes, &warning) && count++ < MAX_WARNINGS)
+			report_row(out, "warning", warning.text);
 	if (count > MAX_WARNINGS) {
 		label(out, "warning");
 		fprintf(out, "%zu more; --json has them all\n", count - MAX_WARNINGS);
@@ -327,14 +356,20 @@ static void print_warnings(FILE *out, const struct result *result, size_t causes
 static void print_summary(FILE *out, const struct result *result, const struct detail *detail)
 {
 	size_t causes = min(result->details.findings.count, detail->causes);
+	struct verdict verdict;
 
-	print_distrust(out, result);
+	verdict_of(result, &verdict);
+	print_verdict(out, result, &verdict);
+	fputs(detail->bare ? "" : "\n", out);
 	print_run(out, result);
+	if (!detail->bare)
+		print_capture(out, result);
+	if (result_less_exact(result))
+		report_row(out, "less exact", result_less_exact(result));
 	fputs(detail->spacious ? "\n" : "", out);
-	print_time(out, result);
-	print_throughput(out, result);
-	print_waits(out, result, detail->terse ? 0 : detail->sites);
-	print_processes(out, result, detail->terse ? 0 : detail->sites);
+	print_time(out, result, detail);
+	print_waits(out, result, detail->bare ? 0 : detail->sites);
+	print_processes(out, result, detail->bare ? 0 : detail->sites);
 	fputs(detail->spacious ? "\n" : "", out);
 	print_accesses(out, result, detail);
 	print_latency(out, result);
@@ -343,7 +378,7 @@ static void print_summary(FILE *out, const struct result *result, const struct d
 	print_sites(out, result, detail);
 	for (size_t i = 0; i < causes; i++)
 		report_row(out, "cause", result->details.findings.items[i].text);
-	print_advice(out, result, detail);
+	print_advice(out, result, &verdict, detail);
 	print_warnings(out, result, causes);
 }
 

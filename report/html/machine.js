@@ -95,8 +95,8 @@ function topology(machine, ids, resources) {
 }
 
 /** @type {(resources: Resource[]) => HTMLElement} */
-const resourceTable = (resources) => table([
+const resourceTable = (resources) => tableOfNotable([
 	["resource", (r) => (r.kind === "link" ? `link from ${vertexName(r.from)} to ${vertexName(r.to)}` : `${r.kind} of ${vertexName(r.from)}`)],
 	["busy", (r) => r.utilisation, percent],
 	["at peak", (r) => r.peak_utilisation, percent],
-], [...resources].sort((a, b) => b.utilisation - a.utilisation));
+], [...resources].sort((a, b) => b.utilisation - a.utilisation), (r) => r.utilisation);

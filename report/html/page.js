@@ -54,6 +54,32 @@ const plain = (value) => (value === null ? "unknown" : String(Number(value.toPre
 const percent = (share) =>
 	share === null || !Number.isFinite(share) ? "unknown" : `${Number((100 * share).toFixed(1))}%`;
 
+/** Less than this is shown as 0%. */
+const LEAST_SHARE = 0.005;
+
+/** In whole percent, as figure_share() in figures.h. @type {Format} */
+function wholePercent(share) {
+	if (share === null || !Number.isFinite(share)) return "unknown";
+	if (share > 1e-9 && share < LEAST_SHARE) return "<1%";
+	return share >= 1 - LEAST_SHARE && share < 1 - 1e-9 ? ">99%" : `${Math.round(100 * share)}%`;
+}
+
+/** The digits that a half-width supports, as figure_digits() in figures.h. @type {(value: number, halfWidth: number) => number} */
+function digitsOf(value, halfWidth) {
+	const exponent = (/** @type {number} */ of) => Math.floor(Math.log10(of) + 1e-9);
+
+	if (!(value > 0 && halfWidth > 0)) return 3;
+	const place = exponent(halfWidth) - Number(halfWidth < 1.95 * 10 ** exponent(halfWidth));
+	return Math.min(Math.max(exponent(value) - place + 1, 1), 3);
+}
+
+/** @type {(format: Format, digits: number) => Format} */
+const toDigits = (format, digits) => (value) => format(typeof value === "number" ? Number(value.toPrecision(digits)) : null);
+
+/** @type {(format: Format, value: number, halfWidth: number) => string} */
+const withInterval = (format, value, halfWidth) =>
+	`${toDigits(format, digitsOf(value, halfWidth))(value)} \u00b1 ${toDigits(format, digitsOf(halfWidth, halfWidth))(halfWidth)}`;
+
 /** A column with a format holds numbers. @typedef {[string, (row: any) => any, Format?]} Column */
 
 const MOST_ROWS = 300;
@@ -80,6 +106,15 @@ function table(columns, rows) {
 	return el("div", {},
 		el("div", { class: "scroll" }, el("table", {}, el("thead", {}, el("tr", {}, heads)), body)),
 		rows.length > MOST_ROWS && note(`The first ${MOST_ROWS} of ${rows.length} in this order.`));
+}
+
+/** Leaves out the rows whose share would be 0%. @type {(columns: Column[], rows: any[], share: (row: any) => number) => HTMLElement} */
+function tableOfNotable(columns, rows, share) {
+	const notable = rows.filter((row) => share(row) >= LEAST_SHARE), rest = rows.length - notable.length;
+
+	// Where all is spread thin, the largest rows are still the ones to look at.
+	if (!notable.length) return table(columns, rows.filter((row) => share(row) > 0));
+	return el("div", {}, table(columns, notable), rest > 0 && note(`${rest} more under 0.5% each; the JSON has them all.`));
 }
 
 /** Built when it is first opened. @type {(title: string, build: () => Node) => HTMLElement} */

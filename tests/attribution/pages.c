@@ -64,6 +64,71 @@ TEST_TIMEOUT(the_page_is_drawn_at_2_and_256_nodes_sorts_and_keeps_text_as_text, 
 	EXPECT_CONTAINS("node 255: memory", browse("many.html", ""));
 }
 
+/* Line 4 writes an array. The file has CRLF, markup, an escape and a byte that is no UTF-8. */
+static void build_odd_source(void)
+{
+	write_file("odd.c", "static volatile char array[4 << 20];\r\n"
+			    "int main(void) { /* </pre><img src=x> \033[2J \xff */\r\n"
+			    "\tfor (long i = 0; i < 8L << 22; i += 64)\r\n"
+			    "\t\tarray[i % (4 << 20)] = 1;\r\n"
+			    "}");
+	prepare("cc -O1 -g -o odd odd.c");
+}
+
+#define RUN_ODD "simnuma run --policy bind:1 --set node.cache=1MiB --probes none --json a.json "
+
+TEST_TIMEOUT(the_pages_of_a_run_and_of_a_comparison_show_the_source_as_it_was_and_as_text, 300)
+{
+	const char *line =
+		"<mark><span class=\"number\">4</span><bdi dir=\"ltr\">\t\tarray[i % (4 &lt;&lt; 20)] = 1;\n";
+	json_t *excerpt;
+	const char *dom;
+
+	build_odd_source();
+	prepare(RUN_ODD
+		"-- ./odd && echo changed > odd.c && simnuma replay simnuma.rec --html run.html && "
+		"simnuma replay simnuma.rec --policy first-touch --json '<i>.json' && "
+		"simnuma compare a.json '<i>.json' --html both.html");
+	excerpt = json_at(read_json("a.json"), "excerpts.0");
+	EXPECT_EQ(1, number_at(excerpt, "first_line"));
+	EXPECT_EQ(5, json_array_size(json_at(excerpt, "lines")));
+	EXPECT_CONTAINS("\033[2J \ufffd */", text_at(excerpt, "lines.1"));
+
+	dom = browse("run.html", "");
+	EXPECT_CONTAINS("<h1>Limited by ", dom);
+	EXPECT_CONTAINS(line, dom);
+	EXPECT(strstr(dom, "&lt;/pre&gt;&lt;img src=x&gt;") && !strstr(dom, "<img"));
+	EXPECT(!strstr(strstr(dom, "<h2>Code") ?: ">0%<", ">0%<"));
+
+	dom = browse("both.html", "");
+	EXPECT_CONTAINS(line, strstr(dom, "<h2>Source") ?: "");
+	EXPECT_CONTAINS(line, strstr(strstr(dom, line) ?: "", "B: &lt;i&gt;.json") ?: "");
+	EXPECT_CONTAINS("policy: bind:1 -&gt; first-touch", dom);
+	EXPECT(!strstr(dom, "<img") && !strstr(dom, "<i>") && !strstr(dom, "does not tell"));
+}
+
+TEST(a_source_that_was_saved_after_the_build_is_not_quoted)
+{
+	build_odd_source();
+	prepare("touch -r odd -d '+1 second' odd.c && " RUN_ODD "-- ./odd");
+	EXPECT_EQ(4, number_at(read_json("a.json"), "sites.0.line"));
+	EXPECT_EQ(0, json_array_size(json_at(read_json("a.json"), "excerpts")));
+}
+
+TEST_TIMEOUT(released_results_can_be_compared_on_a_page_that_replaces_neither, 300)
+{
+	const char *dom;
+
+	prepare("cp \"$SOURCE\"/tests/fixtures/result-v[12].json . && "
+		"simnuma compare result-v1.json result-v2.json --html both.html");
+	dom = browse("both.html", "");
+	EXPECT_CONTAINS("B: result-v2.json", strstr(dom, "<h2>Data") ?: "");
+	EXPECT(!strstr(dom, "does not tell"));
+	EXPECT_CONTAINS(
+		"would overwrite",
+		shell("simnuma compare result-v1.json result-v2.json --html result-v2.json").err);
+}
+
 TEST_TIMEOUT(probes_sweeps_and_models_get_plots, 300)
 {
 	prepare("cp \"$SOURCE/configs/models/sci.yaml\" . && simnuma probe --html probe.html && "

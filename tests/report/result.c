@@ -31,7 +31,7 @@ static struct result make_result(const char *yaml, uint32_t threads)
 	result.accesses = (struct result_accesses){
 		.local = 1000.0 * nodes,
 		.remote = 1000.0 * nodes * (nodes - 1),
-		.remote_ci95 = 250,
+		.remote_ci95 = 260,
 		.matrix = calloc(nodes * nodes, sizeof(double)),
 		.samples = 99,
 	};
@@ -73,9 +73,10 @@ TEST(reports_show_the_figures_and_name_nodes_by_id)
 	report(&result);
 	summary = read_file("summary.txt");
 	EXPECT_CONTAINS("1.50 s predicted", summary);
-	EXPECT_CONTAINS("75.0% remote: 12.0 k +/- 250", summary);
-	EXPECT_CONTAINS("150 ns measured (0.0% interpolated), 148 ns analytic", summary);
-	EXPECT_CONTAINS("busiest      link from node 8 to switch s0: 60.0% busy", summary);
+	EXPECT_CONTAINS("75% remote: 12.0 k +/- 300", summary);
+	EXPECT_CONTAINS("150 ns measured in the simulation,\n", summary);
+	EXPECT_CONTAINS("148 ns analytic, from a queueing model", summary);
+	EXPECT_CONTAINS("busiest      link from node 8 to switch s0: 60% busy", summary);
 	EXPECT_CONTAINS("  17          1.00 k  1.00 k  1.00 k  1.00 k\n", summary);
 	json = read_json("result.json");
 	EXPECT_EQ(2, number_at(json, "version"));
@@ -124,7 +125,7 @@ static void add_details(struct result *result)
 	       !array_grow(&details->findings, 5) && !array_grow(&details->advice, 5));
 	for (uint32_t i = 0; i < 5; i++) {
 		details->sites.items[i] = (struct result_site){
-			{ strdup("count"), strdup("a.c"), NULL, i + 1 }, cost, i
+			{ strdup("count"), strdup("a.c"), NULL, i + 1, false }, cost, i
 		};
 		details->objects.items[i] =
 			(struct result_object){ .name = strdup("tallies"), .cost = cost };
@@ -200,7 +201,7 @@ TEST(the_summary_takes_the_rows_that_the_terminal_has_and_keeps_what_matters)
 
 static const char *source_within(const char *function, size_t columns)
 {
-	const struct result_source source = { (char *)function, "/src/a.h", NULL, 7 };
+	const struct result_source source = { (char *)function, "/src/a.h", NULL, 7, false };
 
 	return test_format("%s", result_source_within(&source, columns).text);
 }
@@ -216,6 +217,8 @@ TEST(a_long_name_loses_its_template_arguments_and_then_its_outer_scopes)
 		     source_within("<Grid<u64, 64> as Sum>::sum", 30));
 	EXPECT_STREQ("..r::inner::Grid::total (a.h:7)",
 		     source_within("very::outer::inner::Grid::total", 31));
+	EXPECT_STREQ("Grid.total (a.h:7)",
+		     source_within("long org.field.Grid.total(java.util.List, int)", 30));
 }
 
 TEST(the_matrix_of_a_large_machine_leaves_out_idle_nodes)

@@ -23,11 +23,11 @@ TEST(separate_runs_have_more_noise_than_replays_of_one)
 	write_result("replayed.json", 2, 1.1, 1.2e6);
 	text = output_of("simnuma compare a.json again.json");
 	EXPECT_CONTAINS("Separate runs", text);
-	EXPECT_CONTAINS("+10.0%  within the noise of 141 k", text);
+	EXPECT_CONTAINS("+10%  within the noise of 140 k", text);
 	EXPECT_CONTAINS("Neither is faster", text);
 	EXPECT_CONTAINS("warning of B: odd ?[2J", text);
 	text = output_of("simnuma compare a.json replayed.json");
-	EXPECT_CONTAINS("+20.0%  beyond the noise of 141 k", text);
+	EXPECT_CONTAINS("+20%  beyond the noise of 140 k", text);
 	EXPECT_CONTAINS("A is 1.05 times as fast as B", text);
 }
 
