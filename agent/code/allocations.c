@@ -14,6 +14,8 @@
 #include "agent/events.h"
 #include "agent/hooks.h"
 
+/* A wrapper's time counts as the program's, and in translated code a call costs 20 instructions. */
+#define IN_WRAPPER inline __attribute__((always_inline))
 #define GOLDEN 0x9e3779b97f4a7c15ULL
 /* From 16 KiB on, even the thinnest sample has a line in one block of four. */
 #define FIRST_LARGE_CLASS 14
@@ -21,6 +23,7 @@
 #define FIRST_OF_A_CALL UINT8_MAX
 /* Slots for calls and for recent blocks. Both tables together fit a first-level cache. */
 #define SLOT_BITS 13
+#define TAG_BITS 16
 /* Ticks come every few milliseconds, so a block that is used again is told about ten times a
  * second. */
 #define TICKS_PER_ROUND 32
@@ -43,9 +46,9 @@ enum {
 };
 
 /*
- * Telling a block and its end takes about 3 us, with the daemon's part and the replay's. So each
- * budget costs 3% of a core in the long run, and at once 12 ms, 50 ms or 1.6 s. The last is for the
- * sampled lines of some ten million blocks.
+ * A block and its end take about 7 us, measured with the daemon's part and the replay's. So each
+ * budget costs at most 7% of a core in the long run. At once it allows for every call of a large
+ * server, for the sampled lines of some 30 million blocks, or for 4,096 large ones of a class.
  */
 #define EVERY_NS 100000
 static struct budget budgets[BUDGETS] = {
@@ -141,7 +144,7 @@ static inline bool has_sampled_line(uint64_t block, size_t bytes)
 }
 
 /* Behind a wrapper such as operator new, the depth of the stack tells most callers apart. */
-static inline void consider_small(uint64_t block, size_t bytes, const uint64_t *frame)
+static IN_WRAPPER void consider_small(uint64_t block, size_t bytes, const uint64_t *frame)
 {
 	uint64_t depth = (uint64_t)frame % SN_PAGE_BYTES;
 	uint64_t call = (frame[1] + (depth << 32) + ((uint64_t)class_of(bytes) << 24)) * GOLDEN;
@@ -151,16 +154,16 @@ static inline void consider_small(uint64_t block, size_t bytes, const uint64_t *
 
 	if (!is_first && (!has_sampled_line(block, bytes) || spent[BUDGET_SAMPLED]))
 		return;
-	name = scramble(call + block + round_number);
-	if (recent[name >> (64 - SLOT_BITS)] == (uint16_t)name)
+	name = (call + block + round_number) * GOLDEN >> (64 - SLOT_BITS - TAG_BITS);
+	if (recent[name >> TAG_BITS] == (uint16_t)name)
 		return;
-	recent[name >> (64 - SLOT_BITS)] = (uint16_t)name;
+	recent[name >> TAG_BITS] = (uint16_t)name;
 	if (is_first)
 		*count = (uint8_t)min(*count + 1, FIRST_OF_A_CALL);
 	tell(block, bytes, frame, is_first ? BUDGET_FIRST : BUDGET_SAMPLED);
 }
 
-static inline void allocated(const void *block, size_t bytes, const uint64_t *frame)
+static IN_WRAPPER void allocated(const void *block, size_t bytes, const uint64_t *frame)
 {
 	if (block && class_of(bytes) < FIRST_LARGE_CLASS)
 		consider_small((uint64_t)block, bytes, frame);
