@@ -141,7 +141,7 @@ static const struct row {
 	{ "remote accesses", "accesses", "remote", figure_count_to, count_noise },
 	{ "local accesses", "accesses", "local", figure_count_to, NULL },
 	{ "remote latency", "latency", "remote_measured_ns", figure_ns_to, latency_noise },
-	{ "  analytic", "latency", "remote_analytic_ns", figure_ns_to, latency_noise },
+	{ "  queueing model", "latency", "remote_analytic_ns", figure_ns_to, latency_noise },
 };
 
 struct cells {

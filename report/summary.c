@@ -269,9 +269,15 @@ static void print_busiest(FILE *out, const struct result *result, const struct d
 	}
 }
 
+/* Where next to nothing is remote, even the worst site is of no interest unless it stalls. */
 static bool is_worth_a_line(const struct result *result, const struct result_cost *cost)
 {
-	return cost->remote > LEAST_SHARE * result->accesses.remote;
+	const struct result_accesses *all = &result->accesses;
+	struct time_parts parts = parts_of_all_threads(result);
+
+	return cost->remote > LEAST_SHARE * all->remote &&
+	       (all->remote > LEAST_SHARE * all->local ||
+		cost->stall_s > NOTABLE_STALL * (parts.inst_s + parts.rmem_s));
 }
 
 /* The result's own total is evened out between like threads, and may differ a little. */

@@ -123,11 +123,12 @@ static void tell_fixed_length(const struct result *result, struct verdict *verdi
 {
 	verdict->limit = LIMIT_TIMER;
 	verdict->certainty = CERTAINTY_MEDIUM;
-	sentence_add(&verdict->finding,
-		     "a timer of %s seems to set the run's length; the target has %s times the "
-		     "throughput that the program reports",
-		     figure_seconds(result->timer.seconds).text,
-		     figure_ratio_to(result->timer.throughput, FEWEST_PART_DIGITS).text);
+	sentence_add(
+		&verdict->finding,
+		"a timer: one of %s seems to set the run's length; the target has %s times the "
+		"throughput that the program reports",
+		figure_seconds(result->timer.seconds).text,
+		figure_ratio_to(result->timer.throughput, FEWEST_PART_DIGITS).text);
 	sentence_add(&verdict->reason, "the timer is inferred from when the busy threads end");
 	sentence_add(&verdict->action, "give the program a fixed amount of work, and run it again");
 }

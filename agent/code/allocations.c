@@ -46,8 +46,8 @@ enum {
 };
 
 /*
- * A block and its end take about 7 us, measured with the daemon's part and the replay's. So each
- * budget costs at most 7% of a core in the long run. At once it allows for every call of a large
+ * A block and its end take about 6 us, measured with the daemon's part and the replay's. So each
+ * budget costs at most 6% of a core in the long run. At once it allows for every call of a large
  * server, for the sampled lines of some 30 million blocks, or for 4,096 large ones of a class.
  */
 #define EVERY_NS 100000

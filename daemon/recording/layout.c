@@ -228,7 +228,8 @@ location_t layout_locate_code(const struct layout *layout, uint32_t thread, uint
 	const struct layout_space *space = space_of(layout, thread);
 	location_t location = layout_locate(layout, thread, address);
 
-	return location || !space ? location : location_generated(space->number, address);
+	return location || !space || !address ? location
+					      : location_generated(space->number, address);
 }
 
 const struct extent *layout_allocation(const struct layout *layout, uint32_t thread, uint64_t start,

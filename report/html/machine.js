@@ -85,7 +85,7 @@ function topology(machine, ids, resources) {
 			links.length > 8 ? [] : links.map(({ a, b, load: busier }) => {
 				const along = nodes === 4 ? 0.35 : 0.5;
 				const [x, y] = [0, 1].map((axis) => places[a][axis] + along * (places[b][axis] - places[a][axis]));
-				return label(x, y, percent(busier), "middle", "halo");
+				return busier >= LEAST_SHARE && label(x, y, wholePercent(busier), "middle", "halo");
 			})),
 		shadeKey("idle memory", `${percent(fullMemory)} busy`, 200, height + 16)),
 	legend([0, 0.25, 0.5, 1].map((busy) => [[shape("path", { d: "M0 6H28", ...linkStyle(busy) })], busy ? percent(busy * fullLink) : "idle link"])),

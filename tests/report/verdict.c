@@ -169,7 +169,7 @@ TEST(a_run_of_fixed_length_is_limited_by_its_timer)
 	begin((struct time_parts){ .inst_s = 0.1, .rmem_s = 0.9 });
 	result.timer = (struct result_timer){ 5, 3.21 };
 	EXPECT_CONTAINS(
-		"limited by a timer of 5.00 s seems to set the run's length; the target has 3.2 times",
+		"limited by a timer: one of 5.00 s seems to set the run's length; the target has 3.2 times",
 		summary());
 	EXPECT_EQ(LIMIT_TIMER, verdict().limit);
 }

@@ -104,7 +104,7 @@ static int find_serial_initialisation(struct result *result)
 		stall_s += object->serial.cost.stall_s;
 		count++;
 	}
-	if (!worst || stall_s < LEAST_COST * running_s(result))
+	if (!worst || stall_s < NOTABLE_STALL * running_s(result))
 		return 0;
 	if (worst->serial.pages < NEARLY_ALL * worst->pages)
 		snprintf(part, sizeof(part), "%.0f%% of ",
@@ -142,11 +142,22 @@ static int name_fight(struct result *result, const struct result_object *object)
 		use.text, object->name, percent);
 }
 
+static double fought_s(const struct result *result)
+{
+	double sum_s = 0;
+
+	array_for_each(object, &result->details.objects)
+		sum_s += is_fought_over(object) ? object->cost.stall_s : 0;
+	return sum_s;
+}
+
 static int find_fights(struct result *result)
 {
 	double least_s = LEAST_COST * running_s(result);
 	size_t count = 0;
 
+	if (fought_s(result) < NOTABLE_STALL * running_s(result))
+		return 0;
 	array_for_each(object, &result->details.objects)
 		if (object->cost.stall_s > least_s && object_matters(result, object) &&
 		    is_fought_over(object) && count++ < MOST_FIGHTS && name_fight(result, object))
@@ -182,17 +193,14 @@ static int find_saturation(struct result *result, bool network)
 
 static int find_causes_of_stall(struct result *result)
 {
-	const struct result_details *details = &result->details;
 	struct time_parts sum = parts_of_all_threads(result);
-	double fought_s = 0;
 
 	if (result->accesses.samples < FEWEST_SAMPLES ||
 	    !(sum.rmem_s > NOTABLE_STALL * (sum.inst_s + sum.rmem_s)))
 		return 0;
-	array_for_each(object, &details->objects)
-		fought_s += is_fought_over(object) ? object->cost.stall_s : 0;
-	if (fought_s > sum.rmem_s / 2 ? find_fights(result) || find_serial_initialisation(result)
-				      : find_serial_initialisation(result) || find_fights(result))
+	if (fought_s(result) > sum.rmem_s / 2
+		    ? find_fights(result) || find_serial_initialisation(result)
+		    : find_serial_initialisation(result) || find_fights(result))
 		return -1;
 	return find_saturation(result, true) || find_saturation(result, false) ? -1 : 0;
 }
