@@ -17,30 +17,30 @@ void action_tell_advice(const struct result *result, const struct result_advice 
 }
 
 /* The cause with an object that explains most of the stall, if it explains a notable part. */
-static const struct result_finding *main_cause(const struct result *result)
+static const struct result_cause *main_cause(const struct result *result)
 {
 	double most_s = NOTABLE_LOSS * parts_of_all_threads(result).rmem_s;
-	const struct result_finding *costliest = NULL;
+	const struct result_cause *costliest = NULL;
 
-	array_for_each(finding, &result->details.findings) {
-		if (finding->object != NO_OBJECT && finding->stall_s > most_s) {
-			costliest = finding;
-			most_s = finding->stall_s;
+	array_for_each(cause, &result->details.causes) {
+		if (cause->object != NO_OBJECT && cause->stall_s > most_s) {
+			costliest = cause;
+			most_s = cause->stall_s;
 		}
 	}
 	return costliest;
 }
 
-static void mend_cause(const struct result *result, const struct result_finding *cause,
+static void mend_cause(const struct result *result, const struct result_cause *cause,
 		       struct sentence *out)
 {
 	const struct result_object *object = &result->details.objects.items[cause->object];
 	struct source_text use = result_source_text(&object->worst_use);
 
-	if (cause->kind == FINDING_SERIAL_INITIALISATION)
+	if (cause->kind == CAUSE_SERIAL_INITIALISATION)
 		sentence_add(out, "in %s, let each thread first touch the data that it uses later",
 			     result_source_text(&object->first_touch).text);
-	else if (cause->kind == FINDING_FALSE_SHARING)
+	else if (cause->kind == CAUSE_FALSE_SHARING)
 		sentence_add(out, "pad and align to 64 bytes what each thread writes to %s in %s",
 			     object->name, use.text);
 	else
@@ -64,7 +64,7 @@ static void cut_misses(const struct result *result, struct sentence *out)
 
 static void act_on_memory(const struct result *result, struct sentence *out)
 {
-	const struct result_finding *cause = main_cause(result);
+	const struct result_cause *cause = main_cause(result);
 
 	if (result->details.advised) {
 		cut_misses(result, out);
@@ -197,8 +197,8 @@ const struct result_advice *action_choose(const struct result *result, const str
 
 static bool has_memory_cause(const struct result *result)
 {
-	array_for_each(finding, &result->details.findings)
-		if (finding->kind != FINDING_LOCK && finding->kind != FINDING_SERIAL_PHASE)
+	array_for_each(cause, &result->details.causes)
+		if (cause->kind != CAUSE_LOCK && cause->kind != CAUSE_SERIAL_PHASE)
 			return true;
 	return false;
 }
@@ -216,7 +216,7 @@ static const char *why_causes_stay(const struct result *result)
 
 void action_tell_none(const struct result *result, struct sentence *out)
 {
-	bool has_causes = result->details.findings.count;
+	bool has_causes = result->details.causes.count;
 
 	if (!result->accesses.samples) {
 		sentence_add(out, "none can be given, since no access was sampled");

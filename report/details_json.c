@@ -113,21 +113,21 @@ static json_t *excerpts_json(const struct result_details *details)
 static json_t *causes_json(const struct result_details *details)
 {
 	static const char *const kinds[] = {
-		[FINDING_SERIAL_INITIALISATION] = "serial-initialisation",
-		[FINDING_FALSE_SHARING] = "false-sharing",
-		[FINDING_SHARING] = "sharing",
-		[FINDING_SATURATED_LINK] = "saturated-link",
-		[FINDING_SATURATED_MEMORY] = "saturated-memory",
-		[FINDING_LOCK] = "lock",
-		[FINDING_SERIAL_PHASE] = "serial-phase",
+		[CAUSE_SERIAL_INITIALISATION] = "serial-initialisation",
+		[CAUSE_FALSE_SHARING] = "false-sharing",
+		[CAUSE_SHARING] = "sharing",
+		[CAUSE_SATURATED_LINK] = "saturated-link",
+		[CAUSE_SATURATED_MEMORY] = "saturated-memory",
+		[CAUSE_LOCK] = "lock",
+		[CAUSE_SERIAL_PHASE] = "serial-phase",
 	};
 	json_t *causes = json_array();
 
-	array_for_each(finding, &details->findings)
+	array_for_each(cause, &details->causes)
 		causes = json_add(causes, json_pack("{ss so so}",
-			"kind", kinds[finding->kind],
-			"object", index_json(finding->object),
-			"text", json_text(finding->text)));
+			"kind", kinds[cause->kind],
+			"object", index_json(cause->object),
+			"text", json_text(cause->text)));
 	return causes;
 }
 
@@ -200,9 +200,9 @@ static json_t *verdict_json(const struct result *result)
 	return json_pack("{ss so so ss so so so}",
 		"limit", limit_key(verdict.limit),
 		"share", json_figure(verdict.share),
-		"text", json_text(verdict.finding.text),
+		"text", json_text(verdict.limit_text.text),
 		"certainty", certainty_name(verdict.certainty),
-		"certainty_text", json_text(verdict.reason.text),
+		"certainty_text", json_text(verdict.certainty_text.text),
 		"action", json_text(verdict.action.text),
 		"advice", verdict.advice ?
 			json_integer(verdict.advice - result->details.advice.items) : json_null());

@@ -50,7 +50,7 @@ static json_t *warnings_json(const struct result *result)
 	struct sentence warning;
 
 	for (size_t i = 0; i < result->warnings.count; i++)
-		if (warning_text(result, i, result->details.findings.count, &warning))
+		if (warning_text(result, i, result->details.causes.count, &warning))
 			warnings = json_add(warnings, json_text(warning.text));
 	return warnings;
 }

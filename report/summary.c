@@ -90,10 +90,10 @@ static void print_verdict(FILE *out, const struct result *result, const struct v
 	struct sentence certainty = { "" };
 
 	sentence_add(&certainty, "%s: %s", certainty_name(verdict->certainty),
-		     verdict->reason.text);
+		     verdict->certainty_text.text);
 	if (result->untrusted)
-		report_row(out, "caution", verdict->reason.text);
-	report_row(out, "limited by", verdict->finding.text);
+		report_row(out, "caution", verdict->certainty_text.text);
+	report_row(out, "limited by", verdict->limit_text.text);
 	report_row(out, "certainty",
 		   result->untrusted ? certainty_name(verdict->certainty) : certainty.text);
 	report_row(out, "to do", verdict->action.text);
@@ -361,7 +361,7 @@ static void print_warnings(FILE *out, const struct result *result, size_t causes
 
 static void print_summary(FILE *out, const struct result *result, const struct detail *detail)
 {
-	size_t causes = min(result->details.findings.count, detail->causes);
+	size_t causes = min(result->details.causes.count, detail->causes);
 	struct verdict verdict;
 
 	verdict_of(result, &verdict);
@@ -383,7 +383,7 @@ static void print_summary(FILE *out, const struct result *result, const struct d
 	print_busiest(out, result, detail);
 	print_sites(out, result, detail);
 	for (size_t i = 0; i < causes; i++)
-		report_row(out, "cause", result->details.findings.items[i].text);
+		report_row(out, "cause", result->details.causes.items[i].text);
 	print_advice(out, result, &verdict, detail);
 	print_warnings(out, result, causes);
 }

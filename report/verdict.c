@@ -106,15 +106,15 @@ static void tell_certainty(const struct result *result, const struct limits *lim
 	if (!result->accesses.samples ||
 	    (limits->limit == LIMIT_MEMORY && result->accesses.samples < FEWEST_SAMPLES)) {
 		verdict->certainty = CERTAINTY_LOW;
-		sentence_add(&verdict->reason,
+		sentence_add(&verdict->certainty_text,
 			     "too few accesses were sampled to know memory's part");
 	} else if (limits->certainty == CERTAINTY_LOW) {
-		sentence_add(&verdict->reason, "within the 95%% interval %s", rival);
+		sentence_add(&verdict->certainty_text, "within the 95%% interval %s", rival);
 	} else if (limits->certainty == CERTAINTY_MEDIUM) {
-		sentence_add(&verdict->reason, "if instruction time is off by a factor of two, %s",
-			     rival);
+		sentence_add(&verdict->certainty_text,
+			     "if instruction time is off by a factor of two, %s", rival);
 	} else {
-		sentence_add(&verdict->reason,
+		sentence_add(&verdict->certainty_text,
 			     "it holds even if instruction time is off by a factor of two");
 	}
 }
@@ -124,12 +124,13 @@ static void tell_fixed_length(const struct result *result, struct verdict *verdi
 	verdict->limit = LIMIT_TIMER;
 	verdict->certainty = CERTAINTY_MEDIUM;
 	sentence_add(
-		&verdict->finding,
+		&verdict->limit_text,
 		"a timer: one of %s seems to set the run's length; the target has %s times the "
 		"throughput that the program reports",
 		figure_seconds(result->timer.seconds).text,
 		figure_ratio_to(result->timer.throughput, FEWEST_PART_DIGITS).text);
-	sentence_add(&verdict->reason, "the timer is inferred from when the busy threads end");
+	sentence_add(&verdict->certainty_text,
+		     "the timer is inferred from when the busy threads end");
 	sentence_add(&verdict->action, "give the program a fixed amount of work, and run it again");
 }
 
@@ -142,14 +143,14 @@ void verdict_of(const struct result *result, struct verdict *verdict)
 		tell_fixed_length(result, verdict);
 	} else {
 		verdict->share = limits.limit == LIMIT_NOTHING ? NAN : limits.shares[limits.limit];
-		tell_limit(result, &limits, &verdict->finding);
+		tell_limit(result, &limits, &verdict->limit_text);
 		tell_certainty(result, &limits, verdict);
 		verdict->advice = action_choose(result, &limits, &verdict->action);
 	}
 	if (!result->untrusted)
 		return;
 	verdict->certainty = CERTAINTY_LOW;
-	*verdict->reason.text = '\0';
-	sentence_add(&verdict->reason, "the predicted time cannot be trusted: %s",
+	*verdict->certainty_text.text = '\0';
+	sentence_add(&verdict->certainty_text, "the predicted time cannot be trusted: %s",
 		     result->untrusted);
 }

@@ -12,7 +12,7 @@ struct verdict {
 	double share; /* of the predicted time; NAN for LIMIT_NOTHING and for a run of fixed length
 		       */
 	enum certainty certainty;
-	struct sentence finding, reason, action; /* the second is for the certainty */
+	struct sentence limit_text, certainty_text, action;
 	const struct result_advice *advice; /* the simulated change that `action` is, or NULL */
 };
 

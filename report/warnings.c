@@ -15,7 +15,7 @@ static bool repeats_cause(const struct result *result, const char *warning, size
 	size_t subject = strcspn(warning, ":");
 
 	for (size_t i = 0; i < causes && warning[subject]; i++)
-		if (!strncmp(result->details.findings.items[i].text, warning, subject + 1))
+		if (!strncmp(result->details.causes.items[i].text, warning, subject + 1))
 			return true;
 	return false;
 }

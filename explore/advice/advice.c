@@ -232,16 +232,16 @@ static int try_objects(struct advisor *advisor)
 	return try_homes(advisor, worst, what);
 }
 
-static int try_unsharing(struct advisor *advisor, const struct result_finding *finding)
+static int try_unsharing(struct advisor *advisor, const struct result_cause *cause)
 {
-	const struct remedy remedy = { &advisor->survey, NULL, finding->object, NULL };
+	const struct remedy remedy = { &advisor->survey, NULL, cause->object, NULL };
 	struct trial trial = { .kind = ADVICE_UNSHARE, .remedy = &remedy };
-	bool padding = finding->kind == FINDING_FALSE_SHARING;
+	bool padding = cause->kind == CAUSE_FALSE_SHARING;
 	const struct result_object *object;
 
-	if (!padding && finding->kind != FINDING_SHARING)
+	if (!padding && cause->kind != CAUSE_SHARING)
 		return 0;
-	object = &advisor->result->details.objects.items[finding->object];
+	object = &advisor->result->details.objects.items[cause->object];
 	snprintf(trial.change, sizeof(trial.change), "end the %ssharing of %s",
 		 padding ? "false " : "", object->name);
 	snprintf(
@@ -283,8 +283,8 @@ static int advise(struct advisor *advisor)
 		return error_no_memory(advisor->err);
 	if (try_options(advisor) || try_settings(advisor) || try_objects(advisor))
 		return -1;
-	array_for_each(finding, &details->findings)
-		if (try_unsharing(advisor, finding))
+	array_for_each(cause, &details->causes)
+		if (try_unsharing(advisor, cause))
 			return -1;
 	if (details->advice.count)
 		qsort(details->advice.items, details->advice.count, sizeof(struct result_advice),

@@ -59,9 +59,9 @@ static const struct result *replay_on_four_nodes(void)
 
 static const char *serial_cause(const struct result *result)
 {
-	array_for_each(finding, &result->details.findings)
-		if (finding->kind == FINDING_SERIAL_INITIALISATION)
-			return finding->text;
+	array_for_each(cause, &result->details.causes)
+		if (cause->kind == CAUSE_SERIAL_INITIALISATION)
+			return cause->text;
 	return "none";
 }
 

@@ -122,14 +122,14 @@ static void add_details(struct result *result)
 
 	details->advised = true;
 	ASSERT(!array_grow(&details->sites, 5) && !array_grow(&details->objects, 5) &&
-	       !array_grow(&details->findings, 5) && !array_grow(&details->advice, 5));
+	       !array_grow(&details->causes, 5) && !array_grow(&details->advice, 5));
 	for (uint32_t i = 0; i < 5; i++) {
 		details->sites.items[i] = (struct result_site){
 			{ strdup("count"), strdup("a.c"), NULL, i + 1, false }, cost, i
 		};
 		details->objects.items[i] =
 			(struct result_object){ .name = strdup("tallies"), .cost = cost };
-		details->findings.items[i].text = strdup(test_format(
+		details->causes.items[i].text = strdup(test_format(
 			"%s: threads use different bytes of the same lines of tallies in count (a.c:1), and the lines move from node to node",
 			i ? "other" : "false sharing"));
 		details->advice.items[i] = (struct result_advice){

@@ -11,8 +11,8 @@
 
 /* The largest of each file, at about 50 bytes each in the recording. */
 #define MOST_VARIABLES 4096
-/* A line that is fought over is seldom glimpsed and costs much. */
-#define GLIMPSE_LINES 1024
+/* The weight of one sight of a contended line, which is seldom seen and costs much. */
+#define CONTENDED_WEIGHT 1024
 /* Two of them fit an event of SN_MAX_WORDS. */
 #define MOST_TEXT_BYTES 3000
 
@@ -247,13 +247,15 @@ static uint64_t code_to_blame(const struct annotations *state, uint32_t thread, 
 	return code;
 }
 
-/* An object that is fought over is small, and yet its line is the one to change. */
-static int weigh_holder(struct annotations *state, uint32_t thread, uint64_t address)
+/* A contended object is small, and yet its source line is the one to change. */
+static int weigh_holder(struct annotations *state, uint32_t thread, uint64_t address,
+			uint64_t bytes)
 {
 	const struct extent *object =
-		layout_allocation(&state->layout, thread, address & -SN_LINE_BYTES, SN_LINE_BYTES);
+		layout_allocation(&state->layout, thread, address & -bytes, bytes);
 
-	return object ? weigh_chain(state, &state->chains.items[object->owner], GLIMPSE_LINES) : 0;
+	return object ? weigh_chain(state, &state->chains.items[object->owner], CONTENDED_WEIGHT)
+		      : 0;
 }
 
 static struct code_slots *slots_of(struct annotations *state, uint32_t thread)
@@ -290,9 +292,14 @@ static int write_accesses(struct annotations *state, const struct sn_event *even
 			word[0] = (word[0] & ~SN_LINE_ADDRESS) | code;
 			word[1] = 0;
 		} else if (*word & SN_RUN_HOT) {
+			uint64_t quarter = word[1] >> SN_RUN_TIME_BITS & SN_RUN_QUARTER_MASK;
+
 			slot->lines += word[1] >> SN_RUN_TURNS_SHIFT;
-			if (word[1] >> SN_RUN_TURNS_SHIFT >= GLIMPSE_LINES &&
-			    weigh_holder(state, event->thread, *word & SN_LINE_ADDRESS))
+			if (word[1] >> SN_RUN_TURNS_SHIFT >= CONTENDED_WEIGHT &&
+			    weigh_holder(state, event->thread,
+					 (*word & SN_LINE_ADDRESS & -SN_LINE_BYTES) +
+						 quarter * SN_QUARTER_BYTES,
+					 SN_QUARTER_BYTES))
 				return -1;
 			word += 2;
 		} else {
@@ -344,8 +351,10 @@ static int write_visit(struct annotations *state, const struct sn_event *event)
 static int weigh_glimpse(struct annotations *state, const struct sn_event *event)
 {
 	for (unsigned int i = SN_GLIMPSE_HEAD_WORDS; i < event->words; i += SN_GLIMPSE_LINE_WORDS)
-		if (weigh_code(state, event, sn_arg(event, i + SN_GLIMPSE_CODE), GLIMPSE_LINES) ||
-		    weigh_holder(state, event->thread, sn_arg(event, i + SN_GLIMPSE_ADDRESS)))
+		if (weigh_code(state, event, sn_arg(event, i + SN_GLIMPSE_CODE),
+			       CONTENDED_WEIGHT) ||
+		    weigh_holder(state, event->thread, sn_arg(event, i + SN_GLIMPSE_ADDRESS),
+				 SN_LINE_BYTES))
 			return -1;
 	return 0;
 }

@@ -15,15 +15,15 @@
 #define FEWEST_SERIAL_PAGES 64
 /* Of an object's pages. The rest may be the allocator's, or lie at its ends. */
 #define NEARLY_ALL 0.9
-/* Reading what another thread has set up moves each line once. A fight moves it again and again. */
-#define MOVES_IN_A_FIGHT 8
+/* Reading what another thread has set up moves each line once. Contention moves it many times. */
+#define CONTENDED_MOVES 8
 /* From here on, a queue with fixed service times makes a request wait about three times its
  * service. */
 #define SATURATED 0.85
 /* Of the run. A shorter peak counts only if it explains the stall. */
 #define LONG_BUSY 0.2
 /* As many as the summary shows. Each costs a replay under --advise. */
-#define MOST_FIGHTS 3
+#define MOST_CONTENDED 3
 
 struct time_parts parts_of_all_threads(const struct result *result)
 {
@@ -53,39 +53,39 @@ bool object_matters(const struct result *result, const struct result_object *obj
 	return cost_matters(result, &object->cost);
 }
 
-__attribute__((format(printf, 5, 6))) static int add(struct result *result, enum finding_kind kind,
+__attribute__((format(printf, 5, 6))) static int add(struct result *result, enum cause_kind kind,
 						     const struct result_object *object,
 						     double stall_s, const char *format, ...)
 {
-	struct result_finding *finding = array_push(&result->details.findings);
+	struct result_cause *cause = array_push(&result->details.causes);
 	va_list args;
 
-	if (!finding)
+	if (!cause)
 		return -1;
-	finding->kind = kind;
-	finding->stall_s = stall_s;
-	finding->object = object ? (uint32_t)(object - result->details.objects.items) : NO_OBJECT;
+	cause->kind = kind;
+	cause->stall_s = stall_s;
+	cause->object = object ? (uint32_t)(object - result->details.objects.items) : NO_OBJECT;
 	va_start(args, format);
-	if (vasprintf(&finding->text, format, args) < 0)
-		finding->text = NULL;
+	if (vasprintf(&cause->text, format, args) < 0)
+		cause->text = NULL;
 	va_end(args);
-	return finding->text ? 0 : -1;
+	return cause->text ? 0 : -1;
 }
 
-static bool is_fought_over(const struct result_object *object)
+static bool is_contended(const struct result_object *object)
 {
 	double lines = object->pages * SN_PAGE_LINES;
 
 	return object->cost.coherence > object->cost.remote / 2 &&
 	       (object->contended > object->cost.coherence / 2 ||
-		object->cost.coherence > MOVES_IN_A_FIGHT * lines);
+		object->cost.coherence > CONTENDED_MOVES * lines);
 }
 
 static bool is_initialised_serially(const struct result *result, const struct result_object *object)
 {
 	return object->serial.pages >= FEWEST_SERIAL_PAGES &&
 	       cost_matters(result, &object->serial.cost) &&
-	       object->serial.thread < result->threads.count && !is_fought_over(object);
+	       object->serial.thread < result->threads.count && !is_contended(object);
 }
 
 static int find_serial_initialisation(struct result *result)
@@ -116,51 +116,52 @@ static int find_serial_initialisation(struct result *result)
 			node, sizeof(node), "node %u",
 			result->target->nodes[result->threads.items[worst->serial.thread].node].id);
 	return add(
-		result, FINDING_SERIAL_INITIALISATION, worst, stall_s,
+		result, CAUSE_SERIAL_INITIALISATION, worst, stall_s,
 		"serial initialisation: one thread%s first touches %s%s%s in %s, so the pages lie "
 		"on %s, and other nodes use them",
 		worst->serial.processes > 1 ? " in each process" : "", part, worst->name, others,
 		result_source_text(&worst->first_touch).text, node);
 }
 
-static int name_fight(struct result *result, const struct result_object *object)
+static int name_sharing(struct result *result, const struct result_object *object)
 {
 	struct source_text use = result_source_text(&object->worst_use);
 	double stall_s = object->cost.stall_s, percent = 100 * stall_s / running_s(result);
 
 	if (object->false_sharing > object->cost.coherence / 2)
 		return add(
-			result, FINDING_FALSE_SHARING, object, stall_s,
+			result, CAUSE_FALSE_SHARING, object, stall_s,
 			"false sharing: in %s threads use different bytes of the same cache lines of "
 			"%s, which costs %.0f%% of their running time",
 			use.text, object->name, percent);
 	return add(
-		result, FINDING_SHARING, object, stall_s,
+		result, CAUSE_SHARING, object, stall_s,
 		"%s: in %s threads use cache lines of %s that others write, which costs %.0f%% of their "
 		"running time",
 		object->contended > object->cost.coherence / 2 ? "true sharing" : "sharing",
 		use.text, object->name, percent);
 }
 
-static double fought_s(const struct result *result)
+static double contended_stall_s(const struct result *result)
 {
 	double sum_s = 0;
 
 	array_for_each(object, &result->details.objects)
-		sum_s += is_fought_over(object) ? object->cost.stall_s : 0;
+		sum_s += is_contended(object) ? object->cost.stall_s : 0;
 	return sum_s;
 }
 
-static int find_fights(struct result *result)
+static int find_sharing(struct result *result)
 {
 	double least_s = LEAST_COST * running_s(result);
 	size_t count = 0;
 
-	if (fought_s(result) < NOTABLE_STALL * running_s(result))
+	if (contended_stall_s(result) < NOTABLE_STALL * running_s(result))
 		return 0;
 	array_for_each(object, &result->details.objects)
 		if (object->cost.stall_s > least_s && object_matters(result, object) &&
-		    is_fought_over(object) && count++ < MOST_FIGHTS && name_fight(result, object))
+		    is_contended(object) && count++ < MOST_CONTENDED &&
+		    name_sharing(result, object))
 			return -1;
 	return 0;
 }
@@ -187,7 +188,7 @@ static int find_saturation(struct result *result, bool network)
 	else
 		snprintf(what, sizeof(what),
 			 network ? "link: the controller of %s" : "memory: on %s", from);
-	return add(result, network ? FINDING_SATURATED_LINK : FINDING_SATURATED_MEMORY, NULL, 0,
+	return add(result, network ? CAUSE_SATURATED_LINK : CAUSE_SATURATED_MEMORY, NULL, 0,
 		   "saturated %s, %.0f%% busy at its peak", what, 100 * worst->peak_utilisation);
 }
 
@@ -198,9 +199,9 @@ static int find_causes_of_stall(struct result *result)
 	if (result->accesses.samples < FEWEST_SAMPLES ||
 	    !(sum.rmem_s > NOTABLE_STALL * (sum.inst_s + sum.rmem_s)))
 		return 0;
-	if (fought_s(result) > sum.rmem_s / 2
-		    ? find_fights(result) || find_serial_initialisation(result)
-		    : find_serial_initialisation(result) || find_fights(result))
+	if (contended_stall_s(result) > sum.rmem_s / 2
+		    ? find_sharing(result) || find_serial_initialisation(result)
+		    : find_serial_initialisation(result) || find_sharing(result))
 		return -1;
 	return find_saturation(result, true) || find_saturation(result, false) ? -1 : 0;
 }
@@ -237,7 +238,7 @@ static int find_lock(struct result *result)
 
 	if (!wait)
 		return 0;
-	return add(result, FINDING_LOCK, NULL, 0,
+	return add(result, CAUSE_LOCK, NULL, 0,
 		   "lock contention: %.0f%% of the time goes into waiting for locks%s%s",
 		   100 * sum_s / result->target_s, placed ? ", most of it in " : "",
 		   placed ? result_source_text(&wait->source).text : "");
@@ -260,7 +261,7 @@ static int find_serial_phase(struct result *result)
 	if (!wait || is_serial_program(result))
 		return 0;
 	return add(
-		result, FINDING_SERIAL_PHASE, NULL, 0,
+		result, CAUSE_SERIAL_PHASE, NULL, 0,
 		"serial phase: for %.0f%% of the time one thread runs alone, mostly thread %u%s%s",
 		100 * sum_s / result->target_s, wait->awaited, placed ? " before " : "",
 		placed ? result_source_text(&wait->source).text : "");

@@ -10,7 +10,7 @@
 /* Observed accesses. The 95% interval of such a count is a fifth of it. */
 #define FEWEST_SAMPLES 100
 
-/* Fills in the findings, the costliest first. Returns 0, or -1 without memory. */
+/* Fills in the causes, the costliest first. Returns 0, or -1 without memory. */
 int causes_find(struct result *result);
 
 /* Whether enough of the remote accesses or of the stall is this object's to look at it. */

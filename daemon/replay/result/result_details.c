@@ -51,8 +51,8 @@ void result_details_clear(struct result_details *details)
 		array_free(&excerpt->lines);
 		free(excerpt->file);
 	}
-	array_for_each(finding, &details->findings)
-		free(finding->text);
+	array_for_each(cause, &details->causes)
+		free(cause->text);
 	array_for_each(advice, &details->advice) {
 		free(advice->change);
 		free(advice->how);
@@ -61,7 +61,7 @@ void result_details_clear(struct result_details *details)
 	array_free(&details->functions);
 	array_free(&details->objects);
 	array_free(&details->excerpts);
-	array_free(&details->findings);
+	array_free(&details->causes);
 	array_free(&details->advice);
 }
 

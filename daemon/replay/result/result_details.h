@@ -72,18 +72,18 @@ struct result_excerpt {
 	ARRAY(char *) lines;
 };
 
-enum finding_kind {
-	FINDING_SERIAL_INITIALISATION,
-	FINDING_FALSE_SHARING,
-	FINDING_SHARING,
-	FINDING_SATURATED_LINK,
-	FINDING_SATURATED_MEMORY,
-	FINDING_LOCK,
-	FINDING_SERIAL_PHASE,
+enum cause_kind {
+	CAUSE_SERIAL_INITIALISATION,
+	CAUSE_FALSE_SHARING,
+	CAUSE_SHARING,
+	CAUSE_SATURATED_LINK,
+	CAUSE_SATURATED_MEMORY,
+	CAUSE_LOCK,
+	CAUSE_SERIAL_PHASE,
 };
 
-struct result_finding {
-	enum finding_kind kind;
+struct result_cause {
+	enum cause_kind kind;
 	uint32_t object; /* or NO_OBJECT */
 	double stall_s; /* of all threads on its objects, if it has any */
 	char *text;
@@ -114,7 +114,7 @@ struct result_details {
 	ARRAY(struct result_site) sites, functions; /* worst first; a function has no line */
 	ARRAY(struct result_object) objects; /* worst first */
 	ARRAY(struct result_excerpt) excerpts;
-	ARRAY(struct result_finding) findings;
+	ARRAY(struct result_cause) causes;
 	ARRAY(struct result_advice) advice; /* best first */
 	bool advised; /* the replays for advice were run */
 };
