@@ -8,7 +8,7 @@ $(BUILD)/bench/%: $(BUILD)/obj/bench/%.o $(call objects,$(wildcard bench/common/
 .SECONDARY: $(call objects,$(wildcard bench/*.c bench/common/*.c))
 
 BENCHES += $(BUILD)/bench/parallel $(BUILD)/bench/time $(BUILD)/bench/placement $(BUILD)/bench/import
-BENCHES += $(BUILD)/bench/calls
+BENCHES += $(BUILD)/bench/calls $(BUILD)/bench/allocations
 BENCH_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard bench/programs/*.c))
 BENCH_PATH := $(abspath $(BUILD) $(BUILD)/tests/programs $(BUILD)/examples $(BUILD)/bench/programs)
 
@@ -17,6 +17,7 @@ $(BUILD)/bench/parallel: $(call objects,$(wildcard bench/parallel/*.c)) | $(BENC
 $(BUILD)/bench/placement: $(call objects,$(wildcard bench/placement/*.c))
 
 $(BUILD)/bench/calls: | $(BUILD)/bench/programs/calls
+$(BUILD)/bench/allocations: | $(BUILD)/bench/programs/allocations
 
 # These take nothing from CFLAGS: bench/parallel.csv holds their counts at -O2.
 $(BENCH_PROGRAMS): $(BUILD)/%: %.c
