@@ -321,22 +321,40 @@ void attribution_placed(struct attribution *attribution, uint32_t cell, uint32_t
 	touch->weight = 0;
 }
 
+/* The object of a cell in the survey's replay, or NO_OBJECT. There must be a remedy. */
+static uint32_t surveyed_object(const struct attribution *attribution, uint32_t cell)
+{
+	const struct holder *holder =
+		&attribution->holders.items[attribution->cells.items[cell].holder];
+	const struct map_entry *object =
+		map_find(&attribution->remedy->survey->object_of_key, holder->key);
+
+	return object ? (uint32_t)object->value : NO_OBJECT;
+}
+
 bool attribution_removes(const struct attribution *attribution, uint32_t cell,
 			 enum miss_cause cause)
 {
 	const struct remedy *remedy = attribution->remedy;
-	const struct map_entry *object =
-		remedy && cause != MISS_CAPACITY
-			? map_find(&remedy->survey->object_of_key,
-				   attribution->holders.items[attribution->cells.items[cell].holder]
-					   .key)
-			: NULL;
 
-	if (!object)
-		return false;
-	return cause == MISS_COHERENCE
-		       ? object->value == remedy->unshared
-		       : remedy->filled_locally && remedy->filled_locally[object->value];
+	return remedy && cause == MISS_COHERENCE && remedy->unshared != NO_OBJECT &&
+	       surveyed_object(attribution, cell) == remedy->unshared;
+}
+
+/* The miss must stay, since the host's time for it and for its page fault is to be replaced. */
+struct miss attribution_remedied(const struct attribution *attribution, struct miss miss)
+{
+	const struct remedy *remedy = attribution->remedy;
+	uint32_t object;
+
+	if (!remedy || !remedy->filled_locally || miss.cause != MISS_COLD ||
+	    !attribution->threads->target->nodes[miss.node].memory.size_bytes)
+		return miss;
+	object = surveyed_object(attribution, miss.cell);
+	if (object != NO_OBJECT && remedy->filled_locally[object])
+		miss.transaction = (struct transaction){ TRANSACTION_MEMORY, (uint16_t)miss.node,
+							 (uint16_t)miss.node, 0 };
+	return miss;
 }
 
 void attribution_miss(struct attribution *attribution, const struct miss *miss)

@@ -36,7 +36,7 @@ struct remedy {
 	const struct survey *survey; /* of a replay with the same options */
 	const uint16_t *homes; /* for each of its pages, or ANY_NODE; may be NULL */
 	uint32_t unshared; /* the object whose coherence misses are taken away, or NO_OBJECT */
-	const bool *filled_locally; /* by object: its cold misses are taken away; may be NULL */
+	const bool *filled_locally; /* by object: its cold misses are made local; may be NULL */
 };
 
 struct attribution;
@@ -63,9 +63,11 @@ uint32_t attribution_place(struct attribution *attribution, uint32_t thread, uin
 /* The page that was placed last has got this home by an access of this cell. */
 void attribution_placed(struct attribution *attribution, uint32_t cell, uint32_t home);
 
-/* These two come in target order. The first says whether the remedy takes such a miss away. */
+/* These three come in target order. The first two carry out the remedy: it takes a miss away, or
+ * changes it. */
 bool attribution_removes(const struct attribution *attribution, uint32_t cell,
 			 enum miss_cause cause);
+struct miss attribution_remedied(const struct attribution *attribution, struct miss miss);
 void attribution_miss(struct attribution *attribution, const struct miss *miss);
 
 /* The local and remote accesses of one thread. */
