@@ -75,12 +75,14 @@ bool miss_counts(const struct memory *memory, const struct access *access, const
 
 void miss_count(struct memory *memory, const struct access *access, const struct miss *miss)
 {
+	const struct miss remedied = attribution_remedied(memory->attribution, *miss);
+
 	if (!memory->played.outside && miss->transaction.kind == TRANSACTION_MEMORY &&
 	    !miss->transaction.invalidations && !access->hot)
 		memory->remote_if_huge +=
 			miss->weight *
 			(!!(access->flags & ACCESS_REMOTE_IF_HUGE) - (access->home != miss->node));
-	tally_miss(&memory->tally, miss);
+	tally_miss(&memory->tally, &remedied);
 }
 
 /* NULL without memory. */
