@@ -41,16 +41,19 @@ static double running_s(const struct result *result)
 	return sum.inst_s + sum.rmem_s;
 }
 
-static bool cost_matters(const struct result *result, const struct result_cost *cost)
+static bool cost_matters(const struct result *result, const struct result_cost *cost,
+			 double samples)
 {
-	return cost->samples >= FEWEST_SAMPLES &&
+	return samples >= FEWEST_SAMPLES &&
 	       (cost->remote > NOTABLE_OBJECT * result->accesses.remote ||
 		cost->stall_s > NOTABLE_OBJECT * parts_of_all_threads(result).rmem_s);
 }
 
+/* The capture counts the turns at a contended line, and the replay plays many as one miss. */
 bool object_matters(const struct result *result, const struct result_object *object)
 {
-	return cost_matters(result, &object->cost);
+	return cost_matters(result, &object->cost,
+			    (double)object->cost.samples + object->contended);
 }
 
 __attribute__((format(printf, 5, 6))) static int add(struct result *result, enum cause_kind kind,
@@ -84,7 +87,7 @@ static bool is_contended(const struct result_object *object)
 static bool is_initialised_serially(const struct result *result, const struct result_object *object)
 {
 	return object->serial.pages >= FEWEST_SERIAL_PAGES &&
-	       cost_matters(result, &object->serial.cost) &&
+	       cost_matters(result, &object->serial.cost, (double)object->serial.cost.samples) &&
 	       object->serial.thread < result->threads.count && !is_contended(object);
 }
 
