@@ -76,3 +76,16 @@ TEST(tiering_brings_a_hot_tenth_into_dram)
 	EXPECT_NEAR(100, remote_percent(spilled), 1);
 	EXPECT(!warns_of(spilled, "huge pages"));
 }
+
+/* Its arrays are larger than the cache, so they miss wherever they lie. */
+TEST(a_sample_of_pages_counts_as_many_accesses_when_pages_move)
+{
+	json_t *still = simulate("run", "-t xeon-w2423-cxl --set node.cache=2MiB --capture faults "
+					"--set per_node.0.memory.size=4MiB -- objects");
+	json_t *moved = simulate("replay", "simnuma.rec --set os.migration_policy=ideal");
+	double all = number_at(still, "accesses.local") + number_at(still, "accesses.remote");
+
+	EXPECT(number_at(moved, "migration.promoted") > 0);
+	EXPECT_NEAR(all, number_at(moved, "accesses.local") + number_at(moved, "accesses.remote"),
+		    0.1 * all);
+}

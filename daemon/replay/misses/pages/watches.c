@@ -216,8 +216,9 @@ static void show_to_kernel(struct pages *pages, const struct sn_event *event,
 
 	for (uint32_t i = 0; memory->frames.migration->moves_pages && i < memory->draft->count; i++)
 		moves_note(memory, &memory->draft->accesses[i], frame, event->thread,
-			   sn_arg(event, SN_VISIT_PAGE), i ? 0 : __builtin_popcountll(lines),
-			   level);
+			   (sn_arg(event, SN_VISIT_PAGE) & -SN_PAGE_BYTES) +
+				   memory->draft->accesses[i].line % SN_PAGE_LINES * SN_LINE_BYTES,
+			   i ? 0 : __builtin_popcountll(lines), level);
 }
 
 static void read_visit(struct pages *pages, const struct sn_event *event, struct frame *frame,
