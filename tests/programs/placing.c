@@ -646,16 +646,28 @@ static void sweep(const struct worker *worker, bool late)
 			read_every(array + stripe * STRIPE, STRIPE, LINE);
 }
 
-/* A result counts the accesses of this function apart, and so shows where the pages have ended. */
+/*
+ * A result counts the accesses of this function apart, and so shows where the pages have ended.
+ * The workers begin far from each other, since a line from another's cache would count as remote.
+ */
 static __attribute__((noinline)) void last_sweeps(const struct worker *worker)
 {
-	for (long stripe = 0; stripe < bytes / STRIPE; stripe++) {
+	long stripes = bytes / STRIPE;
+
+	for (long i = 0; i < stripes; i++) {
+		long stripe = (i + stripes * (worker->number * 2 + worker->number / 2) / WORKERS) %
+			      stripes;
 		const volatile char *start = array + stripe * STRIPE;
 
 		if (use->reads(worker->number, stripe, true))
 			for (long offset = 0; offset < STRIPE; offset += LINE)
 				(void)start[offset];
 	}
+}
+
+static bool meets_after(long round)
+{
+	return !use->unmet || round >= sweeps - sweeps / LAST_SHARE - 1;
 }
 
 static void ask_kernel(struct worker *worker)
@@ -692,7 +704,7 @@ static void *work(void *argument)
 			last_sweeps(worker);
 		else
 			sweep(worker, round >= sweeps / 2);
-		if (!use->unmet || round == sweeps - 1)
+		if (meets_after(round))
 			meet();
 	}
 	meet();
@@ -717,8 +729,9 @@ static void run_workers(void)
 	meet();
 	simnuma_roi_begin();
 	meet();
-	for (long round = use->unmet ? sweeps - 1 : 0; round < sweeps; round++)
-		meet();
+	for (long round = 0; round < sweeps; round++)
+		if (meets_after(round))
+			meet();
 	simnuma_roi_end();
 	meet();
 	for (long i = 0; i < WORKERS; i++)
