@@ -79,7 +79,7 @@ static struct sn_view_thread *claim_slot(struct thread *thread)
 {
 	thread->numa.slot = min(thread->ring, SN_RINGS);
 	slot_of(thread)->identity = identity(thread->id, 0);
-	slot_of(thread)->moved_by_other = false;
+	slot_of(thread)->moved_by_other = slot_of(thread)->lingers = false;
 	slot_of(thread)->foreign_pids = thread->foreign_pids;
 	return slot_of(thread);
 }
@@ -177,6 +177,18 @@ static long on_getaffinity(struct call *call)
 }
 CALL_HANDLER(on_getaffinity, SYS_sched_getaffinity);
 
+static bool another_lingers(const struct sn_view_thread *slot)
+{
+	for (uint32_t i = 0; i < min(exchange->rings_used, SN_RINGS); i++) {
+		const struct sn_view_thread *other = &view->threads[i];
+
+		if (other != slot && (uint32_t)other->identity && other->lingers &&
+		    other->cpu == slot->cpu)
+			return true;
+	}
+	return false;
+}
+
 static long on_setaffinity(struct call *call)
 {
 	struct sn_view_thread *slot = slot_find(call->thread, (int)call->arg[0]);
@@ -194,7 +206,9 @@ static long on_setaffinity(struct call *call)
 	if (!any)
 		return -EINVAL;
 	memcpy(slot->cpus, cpus, cpu_mask_bytes());
-	if (slot->inherits_cpu || !sn_bit(slot->cpus, slot->cpu))
+	slot->lingers = !slot->inherits_cpu && sn_bit(slot->cpus, slot->cpu) &&
+			count_cpus(slot) > 1 && !another_lingers(slot);
+	if (!slot->lingers)
 		choose_cpu(slot);
 	slot->inherits_cpu = false;
 	if (slot == slot_of(call->thread))

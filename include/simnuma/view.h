@@ -41,7 +41,7 @@ struct sn_view_thread {
 	__u32 pid;
 	__u32 foreign_pids; /* in another PID namespace than the daemon */
 	__u32 cpu, node;
-	__u32 inherits_cpu; /* as in the replay's struct thread */
+	__u16 inherits_cpu, lingers; /* as in the replay's struct thread */
 	__u32 moved_by_other; /* at a time that it does not know */
 	__u64 cpus[SN_CPU_WORDS];
 };

@@ -65,6 +65,22 @@ TEST(threads_pinned_to_one_cpu_share_it_while_others_idle)
 	EXPECT_EQ(1, story.result.threads.items[2].node);
 }
 
+/* As hwloc does in each rank of an MPI job. Thread 1 is placed on node 1 at first. */
+TEST(of_threads_that_leave_one_pin_only_one_stays_there)
+{
+	story_begin(4, 1, 3);
+	for (uint32_t thread = 0; thread < 3; thread++) {
+		tell(thread, SN_PIN, thread, 1 << 3);
+		tell(thread, SN_PIN, thread, 0xf);
+	}
+	for (uint32_t thread = 0; thread < 3; thread++)
+		work(thread, 10);
+	EXPECT_TAKES(10);
+	EXPECT_EQ(3, story.result.threads.items[0].node);
+	EXPECT_EQ(1, story.result.threads.items[1].node);
+	EXPECT_EQ(2, story.result.threads.items[2].node);
+}
+
 TEST(a_free_thread_moves_aside_for_a_pinned_one)
 {
 	story_begin(1, 2, 1);

@@ -74,11 +74,11 @@ static struct ratio *region_of(uint64_t rip)
 	return &regions[scramble(rip >> REGION_SHIFT) % REGIONS];
 }
 
-static uint64_t ratio_with_prior(const struct ratio *ratio, uint64_t prior)
+static uint64_t ratio_with_prior(const struct ratio *ratio, uint64_t prior, uint32_t weight)
 {
-	const uint64_t prior_ns = (uint64_t)PRIOR_TRIALS * TIMED_NS;
+	const uint64_t prior_ns = (uint64_t)weight * TIMED_NS;
 
-	return (ratio->native_ns * ONE + prior * prior_ns) / (ratio->traced_ns + prior_ns);
+	return (ratio->native_ns * ONE + prior * prior_ns) / (ratio->traced_ns + prior_ns + 1);
 }
 
 /* Takes off a cost that the host may have hidden in part, so never more than half. */
@@ -124,11 +124,12 @@ static uint64_t ratio_near(const struct lines *lines, bool cold)
 	/* There the code's size sets its speed. */
 	if (cold || runs_from_cold_caches(lines))
 		return traces_density(ONE);
-	if (!whole.trials)
-		return FIRST_RATIO;
-	ratio = whole.native_ns * ONE / (whole.traced_ns + 1);
+	/* A first trial that an interrupt has spoilt would all but stop the clock, and the trials.
+	 */
+	ratio = ratio_with_prior(&whole, FIRST_RATIO,
+				 whole.trials < EARLY_TRIALS ? PRIOR_TRIALS : 0);
 	return region->tag == (uint32_t)(lines->tick_rip >> REGION_SHIFT)
-		       ? ratio_with_prior(region, ratio)
+		       ? ratio_with_prior(region, ratio, PRIOR_TRIALS)
 		       : ratio;
 }
 

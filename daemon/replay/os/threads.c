@@ -180,6 +180,25 @@ static const uint64_t *intern_mask(struct threads *threads, uint64_t *mask, size
 	return entry ? entry->pointer : NULL;
 }
 
+/*
+ * Linux leaves a thread on a CPU that it may still use, but not two while others are idle. hwloc
+ * visits every CPU and then widens its affinity, so all ranks of an MPI job would end on the last.
+ */
+static int linger(struct threads *threads, uint32_t number, struct error *err)
+{
+	struct thread *thread = &threads->all.items[number];
+	struct map_entry *entry = map_insert(&threads->by_lingering, thread->cpu);
+	const struct thread *other;
+
+	if (!entry)
+		return error_no_memory(err);
+	other = &threads->all.items[entry->value];
+	thread->lingers = !other->lingers || other->cpu != thread->cpu;
+	if (thread->lingers)
+		entry->value = number;
+	return 0;
+}
+
 static int pin(struct threads *threads, const struct sn_event *event, struct error *err)
 {
 	const struct target *target = threads->target;
@@ -210,7 +229,11 @@ static int pin(struct threads *threads, const struct sn_event *event, struct err
 	}
 	thread = &threads->all.items[number];
 	thread->pinned = kept;
-	if (thread->inherits_cpu || !cpu_mask_has(kept, thread->cpu))
+	thread->lingers = false;
+	if (!thread->inherits_cpu && cpu_mask_has(kept, thread->cpu) && count != 1 &&
+	    linger(threads, number, err))
+		return -1;
+	if (!thread->lingers)
 		settle(threads, number);
 	thread->inherits_cpu = false;
 	return 0;
@@ -269,6 +292,7 @@ int threads_observe(struct threads *threads, const struct sn_event *event, struc
 		return pin(threads, event, err);
 	case SN_TICK:
 	case SN_EXIT:
+		thread->lingers &= event->type != SN_EXIT;
 		thread->call_ns = max(thread->call_ns, sn_arg(event, 0));
 		return 0;
 	case SN_NAME:
@@ -300,5 +324,6 @@ void threads_clear(struct threads *threads)
 		free(entry->pointer);
 	map_free(&threads->masks);
 	map_free(&threads->by_tid);
+	map_free(&threads->by_lingering);
 	array_free(&threads->all);
 }

@@ -21,6 +21,7 @@ struct thread {
 	uint32_t cpu; /* of the machine; it may share that with other threads */
 	bool inherits_cpu; /* from a pinned parent, so Linux would not leave it there if it could go
 			    */
+	bool lingers; /* on its CPU, though its last change of affinity allows others too */
 	bool balanced; /* automatic balancing has moved it */
 	bool off_target; /* it takes no core, and its accesses do not count */
 	bool new_program; /* it has called exec, and its name is yet to come */
@@ -40,6 +41,7 @@ struct threads {
 	uint32_t turns_saved; /* by their threads */
 	ARRAY(struct thread) all; /* indexed by the events' thread numbers */
 	struct map by_tid; /* the latest thread with each tid */
+	struct map by_lingering; /* the latest thread to linger on each CPU */
 	struct map masks; /* each distinct affinity mask, by its hash */
 	bool outside; /* the latest event lies outside the region of interest: count nothing */
 	uint64_t skipped_ns; /* the most CPU time that any thread has used there so far */
