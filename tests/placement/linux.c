@@ -9,9 +9,15 @@
 
 #define MARGIN_POINTS 3
 
-static const char *const settings[] = { "always", "madvise", "never" };
-/* Captures and probes, as `predict` names its files. */
-static const char *const captures[] = { "exact.auto", "exact.none", "lines.auto", "lines.none" };
+/* As `predict` names its files. Line capture costs more here, so it has each setting only once. */
+static const struct capture {
+	const char *name, *settings[4];
+} captures[] = {
+	{ "exact.auto", { "always", "madvise", "never" } },
+	{ "exact.none", { "always", "madvise", "never" } },
+	{ "lines.auto", { "madvise" } },
+	{ "lines.none", { "always", "never" } },
+};
 
 struct prediction {
 	const char *way, *setting, *capture;
@@ -54,16 +60,17 @@ static double compare(const struct prediction *prediction, struct shares real)
 	return points;
 }
 
-static double judge(const char *console, const char *way, const char *capture)
+static double judge(const char *console, const char *way, const struct capture *capture)
 {
 	double points = 0;
 
-	for (size_t i = 0; i < ARRAY_SIZE(settings); i++) {
-		json_t *result = read_json(test_format("%s.%s.%s.json", way, capture, settings[i]));
-		const struct prediction prediction = { way, settings[i], capture,
+	for (const char *const *setting = capture->settings; *setting; setting++) {
+		json_t *result =
+			read_json(test_format("%s.%s.%s.json", way, capture->name, *setting));
+		const struct prediction prediction = { way, *setting, capture->name,
 						       shares_of(result) };
 
-		if (!strncmp(capture, "lines", strlen("lines")))
+		if (!strncmp(capture->name, "lines", strlen("lines")))
 			EXPECT(number_at(result, "capture.line_rate") <= 0.25);
 		points = fmax(points, compare(&prediction, seen_in_guest(console, &prediction)));
 	}
@@ -95,7 +102,7 @@ TEST_TIMEOUT(pages_lie_where_linux_puts_them_however_they_are_obtained, 600)
 		FAIL("the guest ended with %ld: %s%s", status, read_file("complaint"), console);
 	for (const char *way; (way = strsep(&ways, "\n")) && *way;)
 		for (size_t i = 0; i < ARRAY_SIZE(captures); i++)
-			worst_points[i] = fmax(worst_points[i], judge(console, way, captures[i]));
+			worst_points[i] = fmax(worst_points[i], judge(console, way, &captures[i]));
 	for (size_t i = 0; i < ARRAY_SIZE(captures); i++)
-		printf("%s: the worst is off by %.2f points\n", captures[i], worst_points[i]);
+		printf("%s: the worst is off by %.2f points\n", captures[i].name, worst_points[i]);
 }
