@@ -56,6 +56,9 @@
 /* Of eight ticks. Measured: PostgreSQL has six on average, and a Go program with its collector one.
  */
 #define MOST_NEW_REGIONS 3
+/* Any start is cold: that of an MPI rank for 50 ms. A quarter of the time, off by half, is 12%. */
+#define NOTABLE_COLD_NS 100000000
+#define NOTABLE_COLD_SHARE 4
 
 /* Threads race for these without a lock; a lost update only costs a trial. */
 struct ratio {
@@ -248,6 +251,17 @@ static void fill_tanks(struct thread *thread)
 	trial->ns = trial->hits = 0;
 }
 
+static void note_work(struct thread *thread, uint64_t ns)
+{
+	static uint64_t cold_ns, all_ns;
+
+	all_ns += ns;
+	cold_ns += runs_from_cold_caches(&thread->lines) ? ns : 0;
+	if (cold_ns >= NOTABLE_COLD_NS && cold_ns >= all_ns / NOTABLE_COLD_SHARE)
+		NOTICE(thread,
+		       "the code that runs most is too large for the host's caches once translated, so its instruction time may be off by a factor of two; --capture faults measures it");
+}
+
 void trial_plan(struct thread *thread)
 {
 	struct lines *lines = &thread->lines;
@@ -256,12 +270,10 @@ void trial_plan(struct thread *thread)
 
 	if (lines->trial.stages_left || !trial_is_due(thread))
 		return;
+	note_work(thread, untried_ns);
 	untried_ns = 0;
-	if (runs_from_cold_caches(lines)) {
-		NOTICE(thread,
-		       "the code that runs most is too large for the host's caches once translated, so its instruction time may be off by a factor of two; --capture faults measures it");
+	if (runs_from_cold_caches(lines))
 		return;
-	}
 	lines->trial = (struct trial){ .stages_left = only_counts ? 1 : STAGES,
 				       .fuel = LEAST_FUEL,
 				       .rip = lines->tick_rip,
