@@ -3,7 +3,8 @@
 #include <pthread.h>
 
 #define THREADS 4
-#define STEPS 8000000
+/* Page sampling looks for shared lines at ticks, and a busy host gives a short thread few. */
+#define STEPS 24000000
 
 long tallies[8] __attribute__((aligned(64)));
 

@@ -294,9 +294,8 @@ static int write_accesses(struct annotations *state, const struct sn_event *even
 		} else if (*word & SN_RUN_HOT) {
 			uint64_t quarter = word[1] >> SN_RUN_TIME_BITS & SN_RUN_QUARTER_MASK;
 
-			slot->lines += word[1] >> SN_RUN_TURNS_SHIFT;
-			if (word[1] >> SN_RUN_TURNS_SHIFT >= CONTENDED_WEIGHT &&
-			    weigh_holder(state, event->thread,
+			slot->lines += word[1] >> SN_RUN_TURNS_SHIFT & SN_RUN_MOST_TURNS;
+			if (weigh_holder(state, event->thread,
 					 (*word & SN_LINE_ADDRESS & -SN_LINE_BYTES) +
 						 quarter * SN_QUARTER_BYTES,
 					 SN_QUARTER_BYTES))
