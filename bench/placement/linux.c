@@ -16,10 +16,13 @@
 #define OPTIONS                                                                             \
 	"--set os.scan_delay=10ms --set os.scan_period_min=10ms "                           \
 	"--set os.scan_period_max=50ms --set os.scan_size=32MiB --set os.huge_pages=never " \
-	"--set node.cache=2MiB --set node.private_cache=256KiB"
-#define FOUR_NODES "-t four-socket --set os.numa_balancing=on"
+	"--set node.private_cache=256KiB"
+/* The guest counts pages. A line from another node's cache is remote too, so caches are small. */
+#define FOUR_NODES "-t four-socket --set os.numa_balancing=on --set node.cache=512KiB"
 /* Of the guest's 256 MiB, about so much is free. */
-#define TIERS "-t xeon-w2423-cxl --set per_node.0.cores=4 --set per_node.0.memory.size=180MiB"
+#define TIERS                                                                             \
+	"-t xeon-w2423-cxl --set per_node.0.cores=4 --set per_node.0.memory.size=180MiB " \
+	"--set node.cache=2MiB"
 
 static const struct row {
 	const char *name;
@@ -36,10 +39,10 @@ static const struct row {
 	  "serial-only,pairs-unmet,16,600" },
 	{ "changing hands midway", "balancing", "1 false", FOUR_NODES,
 	  "serial-only,changing,16,1200" },
-	{ "hot tenth, no tiering", "tiering", "0 false", TIERS, "serial-only,hot-tenth,300,2000" },
+	{ "hot tenth, no tiering", "tiering", "0 false", TIERS, "serial-only,hot-tenth,300,4000" },
 	{ "hot tenth, tiering", "tiering", "2 true",
 	  TIERS " --set os.numa_balancing=tiering --set os.demotion=true",
-	  "serial-only,hot-tenth,300,2000" },
+	  "serial-only,hot-tenth,300,4000" },
 };
 
 struct ending {
