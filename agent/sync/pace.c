@@ -25,7 +25,7 @@
 #define STEALING_TURN_MIN_NS 250000UL
 /* Measured: turns that short cost up to a third of a run, as much as the page sample's default. */
 #define SHORT_TURNS_PERMILLE 300
-/* From cache to cache between nodes; the presets have 100 to 200 ns. */
+/* From cache to cache between nodes: about a remote access on `four-socket`. */
 #define TRANSFER_NS 128
 /* For each thread that is parked on each core. */
 #define PATIENCE_NS 10000000UL

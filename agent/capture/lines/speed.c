@@ -45,8 +45,9 @@
 
 /* Measured on predictable branches. What a misprediction adds is part of the ratio. */
 #define HIT_PS 1500
-/* Measured with `perf`: with its share of mispredictions, and where its code must be fetched. */
+/* The same, with a misprediction of 13 ns for every other hit. */
 #define WHOLE_HIT_PS 8000
+/* In PostgreSQL `perf` finds 27 ns in its code, and there both of its jumps are mispredicted. */
 #define COLD_HIT_PS 50000
 /* Half a second-level cache. Hot code beyond that is slow in traces of any kind, and fast in place.
  */
@@ -56,7 +57,7 @@
 /* Of eight ticks. Measured: PostgreSQL has six on average, and a Go program with its collector one.
  */
 #define MOST_NEW_REGIONS 3
-/* Any start is cold: that of an MPI rank for 50 ms. A quarter of the time, off by half, is 12%. */
+/* Any start is cold, for tens of milliseconds. A quarter of the time, off by half, is 12%. */
 #define NOTABLE_COLD_NS 100000000
 #define NOTABLE_COLD_SHARE 4
 
